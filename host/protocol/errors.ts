@@ -1,0 +1,46 @@
+/** In the order of `error-code` in the WIT: a code's index is its value in the ABI and on rings. */
+export const ERROR_CODES = [
+  "not-found",
+  "unknown-command",
+  "denied",
+  "invalid",
+  "too-large",
+  "failed",
+  "trapped",
+  "cpu-limit",
+  "memory-limit",
+  "timeout",
+  "busy",
+  "cycle",
+  "stopped",
+  "rejected",
+] as const;
+
+export type ErrorCode = (typeof ERROR_CODES)[number];
+
+/** An error as it travels between services: a plain value, without the cost of a stack trace. */
+export interface Fault {
+  readonly code: ErrorCode;
+  readonly message: string;
+}
+
+/** What every failed call rejects with. Branch on `code`; `message` is for people. */
+export class RingfenceError extends Error {
+  override readonly name = "RingfenceError";
+  readonly code: ErrorCode;
+
+  constructor(code: ErrorCode, message: string, options?: ErrorOptions) {
+    super(message, options);
+    this.code = code;
+  }
+}
+
+export function toError(fault: Fault): RingfenceError {
+  return new RingfenceError(fault.code, fault.message);
+}
+
+/** Anything thrown, as a fault. Only a `RingfenceError` chooses its own code. */
+export function toFault(thrown: unknown, otherwise: ErrorCode = "failed"): Fault {
+  if (thrown instanceof RingfenceError) return { code: thrown.code, message: thrown.message };
+  return { code: otherwise, message: thrown instanceof Error ? thrown.message : String(thrown) };
+}
