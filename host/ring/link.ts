@@ -1,0 +1,121 @@
+import { MessageChannel, type MessagePort } from "node:worker_threads";
+import { copy } from "../protocol/bytes.js";
+import { Answer, type Envelope, type Origin } from "../protocol/envelope.js";
+import { Bell } from "./bell.js";
+import { createRing } from "./layout.js";
+import { EMPTY, RingReader } from "./reader.js";
+import { RecordReader, type RecordSink, RecordWriter } from "./records.js";
+import { RingWriter } from "./writer.js";
+
+const RING_BYTES = 256 * 1024;
+
+/** One thread's half of a link, in a form that can be posted to it. */
+export interface LinkEnd {
+  /** The thread at the far end, and its bell. */
+  readonly thread: number;
+  readonly bell: SharedArrayBuffer;
+  readonly inbound: SharedArrayBuffer;
+  readonly outbound: SharedArrayBuffer;
+  /** Carries the bodies that are too large for a record. */
+  readonly port: MessagePort;
+}
+
+interface Party {
+  readonly thread: number;
+  readonly bell: Bell;
+}
+
+/** The ends for `first` and for `second`, in that order. */
+export function createLinkEnds(first: Party, second: Party): [LinkEnd, LinkEnd] {
+  const [there, back] = [createRing(RING_BYTES), createRing(RING_BYTES)];
+  const { port1, port2 } = new MessageChannel();
+  return [
+    { thread: second.thread, bell: second.bell.memory, inbound: back, outbound: there, port: port1 },
+    { thread: first.thread, bell: first.bell.memory, inbound: there, outbound: back, port: port2 },
+  ];
+}
+
+/**
+ * A pair of rings to one other thread. Sending never blocks and keeps order: what a full ring
+ * cannot take waits in a backlog. The backlog is bounded from above, since every record in it is
+ * a pending call, the answer to one, or an event that already holds a place in a mailbox.
+ */
+export class Link implements Origin {
+  readonly thread: number;
+  private readonly bell: Bell;
+  private readonly port: MessagePort;
+  private readonly inbound: RingReader;
+  private readonly outbound: RingWriter;
+  private readonly reader: RecordReader;
+  private readonly writer: RecordWriter;
+  private backlog: (() => boolean)[] = [];
+  private closed = false;
+
+  /** `ownsAnswers` says that nothing on this thread keeps the body of an answer it sends. */
+  constructor(
+    end: LinkEnd,
+    sink: RecordSink,
+    private readonly ownsAnswers: boolean,
+  ) {
+    this.thread = end.thread;
+    this.bell = new Bell(end.bell);
+    this.port = end.port;
+    this.inbound = new RingReader(end.inbound);
+    this.outbound = new RingWriter(end.outbound);
+    this.reader = new RecordReader(this.inbound, end.port, sink);
+    this.writer = new RecordWriter(this.outbound, end.port);
+  }
+
+  get backlogLength(): number {
+    return this.backlog.length;
+  }
+
+  /** Whether `read` or `flush` would make progress. */
+  get hasWork(): boolean {
+    return this.inbound.refresh() || (this.backlog.length > 0 && this.outbound.hasNewRoom);
+  }
+
+  /** The caller may change a body that is not `owned` as soon as this returns. */
+  send(envelope: Envelope, owned: boolean): void {
+    if (this.backlog.length === 0 && this.writer.envelope(envelope, owned)) return;
+    if (!owned) envelope.body = copy(envelope.body);
+    this.backlog.push(() => this.writer.envelope(envelope, true));
+  }
+
+  answer(call: number, answer: Answer): void {
+    if (this.closed) return;
+    if (this.backlog.length === 0 && this.writer.answer(call, answer, this.ownsAnswers)) return;
+    const kept = this.ownsAnswers || !answer.body ? answer : new Answer(null, copy(answer.body), answer.headers);
+    this.backlog.push(() => this.writer.answer(call, kept, true));
+  }
+
+  report(json: string): void {
+    if (this.backlog.length > 0 || !this.writer.report(json)) this.backlog.push(() => this.writer.report(json));
+  }
+
+  /** Publishes what was sent, and wakes the far thread if it sleeps. */
+  flush(): void {
+    if (this.backlog.length > 0) {
+      this.outbound.askForRoom();
+      const stuck = this.backlog.findIndex((write) => !write());
+      if (stuck !== 0) this.backlog = stuck < 0 ? [] : this.backlog.slice(stuck);
+    }
+    if (this.outbound.publish()) this.bell.ring();
+  }
+
+  /** Takes what has arrived so far as the batch for `read`. Returns whether there is anything. */
+  refresh(): boolean {
+    return this.inbound.refresh();
+  }
+
+  read(): void {
+    for (let at = this.inbound.next(); at !== EMPTY; at = this.inbound.next()) this.reader.read(at);
+    if (this.inbound.release()) this.bell.ring();
+  }
+
+  close(): void {
+    this.closed = true;
+    this.backlog = [];
+    this.port.close();
+  }
+}

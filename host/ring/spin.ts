@@ -1,0 +1,22 @@
+const MOST_MS = 0.06;
+const LEAST_MS = 0.002;
+const RETRY_EVERY = 64;
+
+/**
+ * How long a thread looks for work before it sleeps. Waking a sleeper costs tens of microseconds,
+ * so spinning pays while traffic is hot; it only wastes a core when traffic is sparse, or when the
+ * thread that would answer needs that core. So the budget follows what spinning has lately earned.
+ */
+export class SpinBudget {
+  ms = MOST_MS;
+  private misses = 0;
+
+  hit(): void {
+    this.ms = Math.min(this.ms * 2, MOST_MS);
+  }
+
+  miss(): void {
+    // Two threads that both spin too briefly would keep each other slow, so try long now and then.
+    this.ms = ++this.misses % RETRY_EVERY === 0 ? MOST_MS : Math.max(this.ms * 0.75, LEAST_MS);
+  }
+}
