@@ -1,0 +1,49 @@
+import {
+  FunctionDeclaration,
+  NamespaceDeclaration,
+  Node,
+  type Parser,
+  type Source,
+} from "assemblyscript/dist/assemblyscript.js";
+import { BROKER_INTERFACE, ENVIRONMENT_INTERFACE } from "../../protocol/world.js";
+
+const BINDINGS = "~lib/bindings/dom";
+const REBOUND = ["Date", "console", "performance", "crypto"];
+const SDK_IMPORTS = "guest-sdk/abi/imports";
+const INTERFACES: Readonly<Record<string, string>> = { broker: BROKER_INTERFACE, environment: ENVIRONMENT_INTERFACE };
+
+/** The asc transform that `guest-sdk/asconfig.json` names. It ties a guest to the WIT. */
+export default class RingfenceTransform {
+  afterParse(parser: Parser): void {
+    rebindLibrary(parser);
+    for (const source of parser.sources) if (source.internalPath.endsWith(SDK_IMPORTS)) nameImports(source);
+  }
+}
+
+/**
+ * AssemblyScript's library reaches the clock, the console and random bytes through JavaScript
+ * imports, which a component cannot have. This points it at the SDK instead.
+ */
+function rebindLibrary(parser: Parser): void {
+  const bindings = parser.sources.find((source) => source.internalPath === BINDINGS) as Source;
+  const rebinding = `export { ${REBOUND.join(", ")} } from "ringfence/guest-sdk/abi/standard";`;
+  parser.parseFile(rebinding, "~lib/bindings/ringfence.ts", false);
+  const { statements } = parser.sources.pop() as Source;
+  bindings.statements = bindings.statements
+    .filter((each) => !(each instanceof NamespaceDeclaration && REBOUND.includes(each.name.text)))
+    .concat(statements);
+}
+
+/** Adds `@external` to each import. Written out, it would be a syntax error to TypeScript's tools. */
+function nameImports(source: Source): void {
+  for (const namespace of source.statements) {
+    if (!(namespace instanceof NamespaceDeclaration)) continue;
+    for (const member of namespace.members) {
+      if (!(member instanceof FunctionDeclaration)) continue;
+      const { range, text } = member.name;
+      const names = [INTERFACES[namespace.name.text], text.replace(/[A-Z]/g, (capital) => `-${capital.toLowerCase()}`)];
+      const literals = names.map((name) => Node.createStringLiteralExpression(name, range));
+      member.decorators = [Node.createDecorator(Node.createIdentifierExpression("external", range), literals, range)];
+    }
+  }
+}

@@ -1,0 +1,48 @@
+import { readFileSync } from "node:fs";
+import { componentEmbed, componentNew, componentWit } from "@bytecodealliance/jco-transpile/wasm-tools";
+import { printable, quote, shorten } from "../protocol/text.js";
+import { WORLD_IMPORTS } from "../protocol/world.js";
+import { WIT_FILE } from "./package-files.js";
+import { ByteReader, rejected } from "./wasm/binary.js";
+import { Section, sections } from "./wasm/module.js";
+
+const CORE_MODULE_SECTION = 1;
+
+/** Wraps a core module that fits the world as a standard component. */
+export async function makeComponent(core: Uint8Array): Promise<Uint8Array> {
+  const witSource = readFileSync(WIT_FILE, "utf8");
+  return componentNew(await componentEmbed({ binary: core, witSource, world: "service" }));
+}
+
+/** The component's world, as WIT. Reading it also validates the component. */
+export async function worldOf(component: Uint8Array): Promise<string> {
+  try {
+    return await componentWit(component);
+  } catch (error) {
+    throw rejected(`the component is not valid: ${printable(shorten((error as Error).message, 300))}; build it again`);
+  }
+}
+
+/**
+ * The one core module that does a component's work. The host binds the world to it directly, so
+ * the component's other modules, which only wire that one up, are never run.
+ */
+export async function unbundle(component: Uint8Array): Promise<Uint8Array> {
+  const root = /^world root \{$(.*?)^\}/ms.exec(await worldOf(component))?.[1] ?? "";
+  for (const [, name] of root.matchAll(/^ {2}import (\S+?)(?:;|: )/gm)) {
+    if (!Object.hasOwn(WORLD_IMPORTS, name)) {
+      throw rejected(`the component imports ${quote(name)}; a guest may import only what wit/service.wit has`);
+    }
+  }
+  const cores = [...sections(component)].filter(([id]) => id === CORE_MODULE_SECTION).map(([, core]) => core);
+  const working = cores.filter((core) => exportNames(core).includes("handle"));
+  if (working.length === 1) return working[0];
+  throw rejected("the component must hold exactly one core module that exports `handle`; build it for wit/service.wit");
+}
+
+function exportNames(core: Uint8Array): string[] {
+  const content = [...sections(core)].find(([id]) => id === Section.export)?.[1];
+  if (!content) return [];
+  const reader = new ByteReader(content);
+  return reader.vector(() => [reader.name(), reader.byte(), reader.u32()] as const).map(([name]) => name);
+}

@@ -1,0 +1,96 @@
+import { availableParallelism } from "node:os";
+import type { Piscina } from "piscina";
+import { RingfenceError, toError } from "../protocol/errors.js";
+import type * as jobs from "./jobs.js";
+import { rejected } from "./wasm/binary.js";
+
+const IDLE_MS = 5000;
+const MAX_WAITING = 1024;
+/** At least three, so that there is a thread for others while one client's jobs hang. */
+const THREADS = Math.max(3, Math.min(availableParallelism(), 8));
+
+type JobName = "admit" | "build";
+type ValueOf<Name extends JobName> = Name extends "admit" ? jobs.Admitted : jobs.Built;
+
+/** Who a job is for. Each client gets a few threads at most, and waits behind its own jobs. */
+export interface Client {
+  readonly name: string;
+  readonly trusted: boolean;
+}
+
+/** The threads that compile and rewrite. They start on demand and wind down when idle. */
+export class AdmissionThreads {
+  private pool: Promise<Piscina> | undefined;
+  private readonly running: Client[] = [];
+  private readonly waiting: { client: Client; start(): void }[] = [];
+  private closed = false;
+
+  constructor(private readonly deadlineMs: number) {}
+
+  async run<Name extends JobName>(name: Name, input: jobs.Input, client: Client): Promise<ValueOf<Name>> {
+    if (this.waiting.filter((each) => each.client.name === client.name).length >= MAX_WAITING) {
+      throw new RingfenceError("busy", `${MAX_WAITING} modules are waiting to be compiled; try again later`);
+    }
+    await new Promise<void>((start) => {
+      this.waiting.push({ client, start });
+      this.startNext();
+    });
+    try {
+      const outcome: jobs.Outcome<ValueOf<Name>> = await this.runOnThread(name, input);
+      if ("fault" in outcome) throw toError(outcome.fault);
+      return outcome.value;
+    } finally {
+      this.running.splice(this.running.indexOf(client), 1);
+      this.startNext();
+    }
+  }
+
+  async close(): Promise<void> {
+    this.closed = true;
+    await (await this.pool)?.destroy();
+  }
+
+  private startNext(): void {
+    const next = this.waiting.findIndex(({ client }) => {
+      const own = this.running.filter(({ name }) => name === client.name).length;
+      return this.running.length < THREADS && own < (client.trusted ? THREADS - 1 : 1);
+    });
+    if (next < 0) return;
+    const [{ client, start }] = this.waiting.splice(next, 1);
+    this.running.push(client);
+    start();
+  }
+
+  /** Aborting ends the thread, which is the only way to stop a compiler that has hung. */
+  private async runOnThread<Value>(name: JobName, input: jobs.Input): Promise<jobs.Outcome<Value>> {
+    const signal = AbortSignal.timeout(this.deadlineMs);
+    try {
+      if (this.closed) throw new Error("closed");
+      this.pool ??= createPool();
+      return await (await this.pool).run(input, { name, signal });
+    } catch (error) {
+      if (this.closed) throw new RingfenceError("stopped", "the host closed before the module was compiled");
+      if (!signal.aborted) throw rejected(`the compiler gave up on it (${(error as Error).message}); simplify it`);
+      throw rejected(`compiling it took over ${this.deadlineMs} ms; simplify it, or raise the host's compileMs`);
+    }
+  }
+}
+
+async function createPool(): Promise<Piscina> {
+  const { Piscina } = await import("piscina");
+  const pool = new Piscina({
+    filename: new URL("./jobs.js", import.meta.url).href,
+    minThreads: 0,
+    maxThreads: THREADS,
+    idleTimeout: IDLE_MS,
+    atomics: "disabled",
+    recordTiming: false,
+    resourceLimits: { maxOldGenerationSizeMb: 1024 },
+    // The compilers take settings from the environment, which the cache's key does not cover.
+    env: {},
+    execArgv: [],
+  });
+  // A thread that dies fails its own job, and one that dies idle is simply replaced.
+  pool.on("error", () => {});
+  return pool;
+}
