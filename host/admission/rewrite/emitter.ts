@@ -233,8 +233,8 @@ export class Emitter {
     return this.level - 1 - this.frames[this.frames.length - 1 - originalDepth].level;
   }
 
-  private copy({ start, end }: Instruction): void {
-    this.code.bytes(this.subject.bytes, start, end);
+  private copy({ bytes, start, end }: Instruction): void {
+    this.code.bytes(bytes, start, end);
   }
 
   /** Applies an instruction that neither branches nor calls to the operand types. */

@@ -11,50 +11,59 @@ const INDIRECT_WEIGHT = 32;
 export interface Plan {
   /** What a caller pays for calling it. */
   readonly weight: number;
+  readonly checksOnEntry: boolean;
   readonly pausable: boolean;
 }
 
-export interface MeteredFunction extends Plan {
-  readonly instructions: readonly Instruction[];
-}
-
-/** What is assumed of a function while its own plan is being made: recursion is always checked. */
-const CHECKED: Plan = { weight: 1, pausable: true };
+/** Also what is assumed of a function while its own plan is being made: recursion is always checked. */
+const CHECKED: Plan = { weight: 1, checksOnEntry: true, pausable: true };
 
 export function importPlan(pausable: boolean): Plan {
-  return { weight: IMPORT_WEIGHT, pausable };
+  return { weight: IMPORT_WEIGHT, checksOnEntry: false, pausable };
 }
 
 /**
- * Meters every function, callees before callers. `plans` comes in holding the imports' plans and
- * leaves holding everyone's. Returns each function's metered instructions.
+ * Plans `functions`, callees before callers. `plans` comes in holding the imports' plans and leaves
+ * holding everyone's. Bodies are decoded afresh, since all of a large module's would not fit in memory.
  */
-export function planFunctions(plans: Plan[], bodies: ReadonlyMap<number, Body>): Map<number, readonly Instruction[]> {
-  const metered = new Map<number, readonly Instruction[]>();
+export function planFunctions(plans: Plan[], functions: Iterable<number>, decode: (index: number) => Body): void {
+  const open = new Set<number>();
   const recursive = new Set<number>();
-  const open = (index: number): { index: number; body: Body; next: number } => {
+  const visit = (index: number): { index: number; callees: number[] } => {
     plans[index] = CHECKED;
-    return { index, body: bodies.get(index) as Body, next: 0 };
+    open.add(index);
+    const calls = decode(index).instructions.filter(({ op }) => op === Op.call);
+    return { index, callees: [...new Set(calls.map((call) => call.index))] };
   };
-  for (const root of bodies.keys()) {
+  for (const root of functions) {
     if (plans[root]) continue;
     // An explicit stack, since a module may chain more calls than the native one has room for.
-    const path = [open(root)];
+    const path = [visit(root)];
     while (path.length > 0) {
-      const visit = path[path.length - 1];
-      const instruction = visit.body.instructions[visit.next++];
-      if (instruction === undefined) {
-        const planned = planFunction(visit.body, plans, recursive.has(visit.index));
-        plans[visit.index] = planned;
-        metered.set(visit.index, planned.instructions);
+      const { index, callees } = path[path.length - 1];
+      const callee = callees.pop();
+      if (callee === undefined) {
+        if (!recursive.has(index)) plans[index] = planFunction(decode(index), plans);
+        open.delete(index);
         path.pop();
-      } else if (instruction.op === Op.call) {
-        if (plans[instruction.index] === CHECKED) recursive.add(instruction.index);
-        else if (!plans[instruction.index]) path.push(open(instruction.index));
+      } else if (open.has(callee)) {
+        recursive.add(callee);
+      } else if (!plans[callee]) {
+        path.push(visit(callee));
       }
     }
   }
-  return metered;
+}
+
+/** A function's body with its checks. */
+export function meterFunction(body: Body, plans: readonly Plan[], { checksOnEntry }: Plan): Body {
+  const instructions = meter(body.instructions, ({ op, index }) => {
+    if (op === Op.call) return 1 + plans[index].weight;
+    return op === Op.callIndirect ? INDIRECT_WEIGHT : 1;
+  });
+  // Entering a function clears its locals, of which it may have thousands.
+  instructions[0].index += body.locals.length >>> 1;
+  return { locals: body.locals, instructions: checksOnEntry ? instructions : instructions.slice(1) };
 }
 
 /** A site is an instruction at which its function can pause. */
@@ -62,20 +71,10 @@ export function isSite({ op, index }: Instruction, plans: readonly Plan[]): bool
   return op === CHECK || op === Op.callIndirect || (op === Op.call && plans[index].pausable);
 }
 
-function planFunction(
-  { instructions: original, locals }: Body,
-  plans: readonly Plan[],
-  recursive: boolean,
-): MeteredFunction {
-  const metered = meter(original, ({ op, index }) => {
-    if (op === Op.call) return 1 + plans[index].weight;
-    return op === Op.callIndirect ? INDIRECT_WEIGHT : 1;
-  });
-  // Entering a function clears its locals, of which it may have thousands.
-  metered[0].index += locals.length >>> 1;
-  const weight = metered[0].index;
+function planFunction(body: Body, plans: readonly Plan[]): Plan {
+  const { instructions } = meterFunction(body, plans, CHECKED);
+  const weight = instructions[0].index;
   // Any cycle of calls passes through a recursive function or an indirect call, and so meets a check.
-  const light = weight <= MAX_LIGHT_WEIGHT && !recursive && !original.some(({ op }) => op === Op.callIndirect);
-  const instructions = light ? metered.slice(1) : metered;
-  return { instructions, weight: light ? weight : 1, pausable: instructions.some((each) => isSite(each, plans)) };
+  if (weight > MAX_LIGHT_WEIGHT || instructions.some(({ op }) => op === Op.callIndirect)) return CHECKED;
+  return { weight, checksOnEntry: false, pausable: instructions.some((each, at) => at > 0 && isSite(each, plans)) };
 }

@@ -7,7 +7,8 @@ import { I32, Op } from "../wasm/opcodes.js";
 import { assemble } from "./assemble.js";
 import { Emitter, type Subject } from "./emitter.js";
 import { Linker } from "./linker.js";
-import { importPlan, isSite, type Plan, planFunctions } from "./plan.js";
+import { tightenLoops } from "./loops.js";
+import { importPlan, isSite, meterFunction, type Plan, planFunctions } from "./plan.js";
 import { ResumeEmitter } from "./resume-emitter.js";
 import { BULK_TYPE, copyBody, fillBody, RUNTIME_IMPORTS } from "./runtime.js";
 import { findSites } from "./sites.js";
@@ -45,7 +46,8 @@ export function rewrite(module: CoreModule): Uint8Array<ArrayBuffer> {
 class Rewriter {
   private readonly linker: Linker;
   private readonly plans: Plan[] = [];
-  private readonly bodies = new Map<number, Body>();
+  /** How to decode each function that is metered. */
+  private readonly bodies = new Map<number, () => Body>();
   /** Stand-ins for imports that are exported or in the table, since resuming needs a frame to name. */
   private readonly wrappers = new Map<number, number>();
 
@@ -65,10 +67,10 @@ class Rewriter {
       entries.push({ name: RUNTIME_EXPORTS.start, kind: External.function, index: module.start });
     const exports = entries.map((entry) => ({ ...entry, index: this.entryPoint(entry.index) }));
 
-    const metered = planFunctions(plans, this.bodies);
+    planFunctions(plans, this.bodies.keys(), (index) => this.decode(index));
     const inTable = new Set(elements.flatMap(({ functions }) => functions));
-    for (const index of metered.keys()) if (plans[index].pausable) linker.addResumer(index, inTable.has(index));
-    for (const [index, instructions] of metered) this.emit(index, instructions);
+    for (const index of this.bodies.keys()) if (plans[index].pausable) linker.addResumer(index, inTable.has(index));
+    for (const index of this.bodies.keys()) this.emit(index);
     return assemble(module, linker, elements, [...exports, ...this.controls(exports)]);
   }
 
@@ -88,13 +90,18 @@ class Rewriter {
     const fuel = module.globals.length;
     linker.runtime = { refuel, grown, save, restore, fill, copy, fuel, unwinding: fuel + 1 };
     for (const [at, bytes] of module.bodies.entries()) {
-      const body = decodeBody(bytes, module.types);
-      const instructions = body.instructions.map((instruction) => this.redirect(instruction));
-      this.bodies.set(this.moved(module.imports.length + at), { ...body, instructions });
+      this.bodies.set(this.moved(module.imports.length + at), () => {
+        const { locals, instructions } = decodeBody(bytes, module.types);
+        return { locals, instructions: instructions.map((instruction) => this.redirect(instruction)) };
+      });
     }
     if (!module.memory) return;
-    this.bodies.set(fill, decodeBody(fillBody(linker.runtime), []));
-    this.bodies.set(copy, decodeBody(copyBody(linker.runtime), []));
+    this.bodies.set(fill, () => decodeBody(fillBody(linker.runtime), []));
+    this.bodies.set(copy, () => decodeBody(copyBody(linker.runtime), []));
+  }
+
+  private decode(index: number): Body {
+    return (this.bodies.get(index) as () => Body)();
   }
 
   private redirect(instruction: Instruction): Instruction {
@@ -115,19 +122,23 @@ class Rewriter {
       const code = new ByteWriter().u32(0);
       for (const local of this.linker.typeOf(index).params.keys()) code.op(Op.localGet, local);
       wrapper = this.linker.functions.push(this.linker.functions[index]) - 1;
-      this.bodies.set(wrapper, decodeBody(code.op(Op.call, index).byte(Op.end).finish(), []));
+      code.op(Op.call, index).byte(Op.end);
+      this.bodies.set(wrapper, () => decodeBody(code.finish(), []));
       this.wrappers.set(index, wrapper);
     }
     return wrapper;
   }
 
-  private emit(index: number, instructions: readonly Instruction[]): void {
+  private emit(index: number): void {
     const { linker, plans } = this;
+    const type = linker.typeOf(index);
+    const canPause = (instruction: Instruction): boolean => isSite(instruction, plans);
+    const metered = meterFunction(this.decode(index), plans, plans[index]);
+    const body = tightenLoops(metered, type.params.length, linker.runtime.fuel, canPause);
     const subject: Subject = {
-      ...(this.bodies.get(index) as Body),
-      instructions,
-      type: linker.typeOf(index),
-      sites: findSites(instructions, (each) => isSite(each, plans)),
+      ...body,
+      type,
+      sites: findSites(body.instructions, canPause),
       ticket: linker.tickets.get(index) ?? null,
     };
     linker.define(index, new Emitter(subject, linker).emit());

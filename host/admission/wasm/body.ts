@@ -1,3 +1,4 @@
+import { NO_BYTES } from "../../protocol/bytes.js";
 import { ByteReader, rejected, unsupported } from "./binary.js";
 import type { FunctionType } from "./module.js";
 import { BULK_PREFIX, featureOf, Op, PLAIN_OPS, SIMD_PREFIX, type ValueType, VOID, valueType } from "./opcodes.js";
@@ -13,7 +14,8 @@ export class Instruction {
   blockType: FunctionType | null = null;
   /** The depths of a `br_table`, its default last. */
   depths: readonly number[] | null = null;
-  /** Where the instruction stands in its body's bytes. */
+  /** Where the instruction stands in the bytes that it was read from. */
+  bytes = NO_BYTES;
   start = 0;
   end = 0;
 
@@ -24,10 +26,13 @@ export class Instruction {
     instruction.index = index;
     return instruction;
   }
+
+  clone(): Instruction {
+    return Object.assign(new Instruction(this.op), this);
+  }
 }
 
 export interface Body {
-  readonly bytes: Uint8Array;
   /** The locals that it declares, after its parameters. */
   readonly locals: readonly ValueType[];
   /** Without the code that follows a jump in its block, so every operand has a known type. */
@@ -72,7 +77,15 @@ export function decodeBody(bytes: Uint8Array, types: readonly FunctionType[]): B
       dead = jumps(op) ? 1 : 0;
     }
   }
-  return { bytes, locals, instructions };
+  return { locals, instructions };
+}
+
+/** A run of the rewriter's own code. Its blocks need not match up. */
+export function decodeCode(bytes: Uint8Array): Instruction[] {
+  const reader = new ByteReader(bytes);
+  const instructions: Instruction[] = [];
+  while (!reader.done) instructions.push(decodeInstruction(reader, []));
+  return instructions;
 }
 
 function decodeInstruction(reader: ByteReader, types: readonly FunctionType[]): Instruction {
@@ -118,6 +131,7 @@ function decodeInstruction(reader: ByteReader, types: readonly FunctionType[]): 
       plain.skipImmediates(reader);
     }
   }
+  instruction.bytes = reader.bytes;
   instruction.start = start;
   instruction.end = reader.offset;
   return instruction;
