@@ -36,6 +36,8 @@ function assemble(fields) {
 
 const PAUSE = "(call $note (i32.const 0))";
 
+const numbers = (count) => [...new Array(count).keys()];
+
 const CASES = {
   "operands of every type below a pause": [
     `(func (export "main") (result i32 i64 f32 f64 i32)
@@ -89,6 +91,30 @@ const CASES = {
       (call_indirect (param i32) (result i32) (call $double (i32.const 4)) (i32.const 1))
       (call_indirect (param i32) (result i32) (i32.const 2)))`,
     16,
+  ],
+  "indirect calls into a table of 600": [
+    `(table funcref (elem ${numbers(600)
+      .map((number) => `$f${number}`)
+      .join(" ")}))
+    ${numbers(600)
+      .map((number) => `(func $f${number} (result i32) ${PAUSE} (i32.const ${number}))`)
+      .join(" ")}
+    (func (export "main") (result i32 i32 i32 i32)
+      ${[0, 255, 256, 599].map((number) => `(call_indirect (result i32) (i32.const ${number}))`).join(" ")})`,
+    [0, 255, 256, 599],
+  ],
+  "a local that is read again only after going back through 20 loops": [
+    `(func (export "main") (result i32) (local $kept i32) (local $sum i32) (local $back i32)
+      (local.set $kept (i32.const 7))
+      block loop
+        (local.set $sum (i32.add (local.get $sum) (local.get $kept)))
+        (br_if 1 (local.get $back))
+        ${"loop (br_if 1 (local.get $back)) ".repeat(20)}
+        (local.set $back (i32.const 1)) ${PAUSE} (br 0)
+        ${"end ".repeat(20)}
+      end end
+      (local.get $sum))`,
+    14,
   ],
   "a start function that pauses": [
     `(global $ready (mut i32) (i32.const 0))

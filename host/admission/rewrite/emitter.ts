@@ -1,22 +1,29 @@
+import { MEBIBYTE } from "../../protocol/limits.js";
 import { ByteWriter } from "../wasm/binary.js";
 import { type Body, type Instruction, opensBlock } from "../wasm/body.js";
 import type { FunctionType } from "../wasm/module.js";
-import { Op, PLAIN_OPS, type PlainOp, type ValueType, VOID } from "../wasm/opcodes.js";
+import { I32, Op, PLAIN_OPS, type PlainOp, type ValueType, VOID } from "../wasm/opcodes.js";
+import type { Burden } from "./burden.js";
 import { membersOf } from "./liveness.js";
 import { CHECK } from "./meter.js";
 import type { Runtime } from "./runtime.js";
 import type { Sites, Stop } from "./sites.js";
-import { writeSave, writeZero } from "./values.js";
+import { inBatches, writeLocals, writeZero } from "./values.js";
 
-/** The engine's own limit on a function's size, less some room. */
-const MAX_OUTPUT_BYTES = 7_000_000;
+const MAX_OUTPUT_BYTES = 2 * MEBIBYTE;
+/** The meter cannot see copies to slots, so more than this many at once pay for themselves. */
+const MAX_FREE_COPIES = 16;
 
 /** What an emitter needs to know of the rewritten module. */
 export interface Surroundings {
   readonly runtime: Runtime;
+  readonly burden: Burden;
   readonly types: readonly FunctionType[];
   readonly globalTypes: readonly ValueType[];
   typeOf(functionIndex: number): FunctionType;
+  /** The functions that push values of `types` on the saved stack, and pop them. */
+  saver(types: readonly ValueType[]): number;
+  restorer(types: readonly ValueType[]): number;
   /** Writes code that continues the paused callee of `call`, and leaves its results. */
   writeResume(code: ByteWriter, call: Instruction): void;
 }
@@ -65,11 +72,11 @@ export class Emitter {
 
   emit(): Uint8Array {
     const { instructions, type, sites } = this.subject;
+    this.module.burden.beginFunction(instructions.length, this.localTypes.length);
     this.frames.push({ type: { params: [], results: type.results }, base: 0, level: this.level++, stop: undefined });
     this.beginSequence(sites.top, instructions[0]);
     for (let at = 0; at < instructions.length; at++) this.instruction(instructions[at], instructions[at + 1]);
-    const body = new ByteWriter(MAX_OUTPUT_BYTES);
-    body.vector(this.localTypes.slice(this.parameterCount()), (local) => body.u32(1).byte(local));
+    const body = writeLocals(new ByteWriter(), this.localTypes.slice(this.parameterCount()));
     return body.bytes(this.code.finish()).finish();
   }
 
@@ -106,9 +113,8 @@ export class Emitter {
 
   /** Takes the check's cost, and leaves the fuel and a zero to compare it with. */
   protected pay({ instruction }: Stop): void {
-    const { fuel } = this.runtime;
-    this.code.op(Op.globalGet, fuel).byte(Op.i32Const).s32(instruction.index).byte(Op.i32Sub).op(Op.globalSet, fuel);
-    this.code.op(Op.globalGet, fuel).op(Op.i32Const, 0);
+    this.charge(instruction.index);
+    this.code.op(Op.globalGet, this.runtime.fuel).op(Op.i32Const, 0);
   }
 
   protected refuel(site: Stop): void {
@@ -119,9 +125,15 @@ export class Emitter {
   protected unwindIfAsked(site: Stop, height: number): void {
     const { code, runtime, subject } = this;
     code.op(Op.globalGet, runtime.unwinding).byte(Op.if).byte(VOID);
-    for (const local of this.savedAt(site, height)) writeSave(code, runtime, local, this.localTypes[local]);
-    code.byte(Op.i32Const).s32(site.first).op(Op.call, runtime.save);
-    if (subject.ticket !== null) code.byte(Op.i32Const).s32(subject.ticket).op(Op.call, runtime.save);
+    const marks = subject.ticket === null ? [site.first] : [site.first, subject.ticket];
+    const values = [
+      ...this.savedAt(site, height).map((index) => ({ op: Op.localGet, index, type: this.localTypes[index] })),
+      ...marks.map((index) => ({ op: Op.i32Const, index, type: I32 as ValueType })),
+    ];
+    for (const batch of inBatches(values)) {
+      for (const { op, index } of batch) op === Op.localGet ? code.op(op, index) : code.byte(op).s32(index);
+      code.op(Op.call, this.module.saver(batch.map(({ type }) => type)));
+    }
     for (const type of subject.type.results) writeZero(code, type);
     code.byte(Op.return).byte(Op.end);
   }
@@ -130,7 +142,8 @@ export class Emitter {
   protected savedAt(site: Stop, height: number): number[] {
     const saved = membersOf(this.subject.sites.live.get(site.instruction) as bigint);
     for (let at = 0; at < height; at++) saved.push(this.slot(at));
-    return saved;
+    // In order of type, so that few savers and restorers serve every site.
+    return saved.sort((first, second) => this.localTypes[first] - this.localTypes[second]);
   }
 
   protected writeCall(call: Instruction): void {
@@ -144,6 +157,8 @@ export class Emitter {
 
   /** Moves the operands from `height` up into their slots. */
   protected spill(height: number): void {
+    const copies = this.operands.length - height;
+    if (copies > MAX_FREE_COPIES) this.charge(2 * copies);
     for (let at = this.operands.length - 1; at >= height; at--) this.code.op(Op.localSet, this.slot(at));
   }
 
@@ -153,6 +168,11 @@ export class Emitter {
 
   protected pop(count: number): void {
     this.operands.length -= count;
+  }
+
+  private charge(cost: number): void {
+    const { fuel } = this.runtime;
+    this.code.op(Op.globalGet, fuel).byte(Op.i32Const).s32(cost).byte(Op.i32Sub).op(Op.globalSet, fuel);
   }
 
   /** Copies the frame's operands to their slots, if it has any below the top `inputs`. */
@@ -176,6 +196,8 @@ export class Emitter {
   private instruction(instruction: Instruction, next: Instruction): void {
     const { op, index } = instruction;
     const stop = this.subject.sites.stops.get(instruction);
+    const state = this.localTypes.length + this.operands.length + (this.frames.length >>> 2);
+    this.module.burden.count(instruction, stop !== undefined, state);
     if (op === CHECK) {
       this.check(stop as Stop);
     } else if (op === Op.call || op === Op.callIndirect) {

@@ -1,6 +1,9 @@
 import { type Instruction, opensBlock } from "../wasm/body.js";
 import { Op } from "../wasm/opcodes.js";
 
+/** Each level of nested loops can cost a pass. The last one assumes that loops need every local. */
+const MAX_PASSES = 8;
+
 interface Label {
   /** The locals that are live where a branch to this label lands. */
   readonly atTarget: bigint;
@@ -27,8 +30,12 @@ export function liveLocals(
   const atSite = new Map<Instruction, bigint>();
   const atLoop = new Map<Instruction | undefined, bigint>();
   // Each pass runs backwards, and learns what loop heads need for the next. Sets only ever grow.
-  for (let changed = true; changed; ) {
+  for (let pass = 1, changed = true; changed; pass++) {
     changed = false;
+    if (pass === MAX_PASSES) {
+      const everRead = instructions.reduce((all, { op, index }) => (op === Op.localGet ? all | bit(index) : all), 0n);
+      for (const loop of loopOfEnd.values()) atLoop.set(loop, everRead);
+    }
     const labels: Label[] = [];
     const target = (depth: number): bigint => labels[labels.length - 1 - depth].atTarget;
     let live = 0n;
@@ -36,8 +43,8 @@ export function liveLocals(
       const instruction = instructions[at];
       const { op, index } = instruction;
       if (sites.has(instruction)) atSite.set(instruction, live);
-      if (op === Op.localGet) live |= 1n << BigInt(index);
-      else if (op === Op.localSet || op === Op.localTee) live &= ~(1n << BigInt(index));
+      if (op === Op.localGet) live |= bit(index);
+      else if (op === Op.localSet || op === Op.localTee) live &= ~bit(index);
       else if (op === Op.return || op === Op.unreachable) live = 0n;
       else if (op === Op.br) live = target(index);
       else if (op === Op.brIf) live |= target(index);
@@ -52,7 +59,7 @@ export function liveLocals(
       } else if (opensBlock(op)) {
         const label = labels.pop() as Label;
         if (op === Op.if) live |= label.atElse ?? label.afterEnd;
-        if (op === Op.loop && live !== label.atTarget) {
+        if (op === Op.loop && (live & ~label.atTarget) !== 0n) {
           atLoop.set(instruction, live);
           changed = true;
         }
@@ -60,6 +67,10 @@ export function liveLocals(
     }
   }
   return atSite;
+}
+
+function bit(local: number): bigint {
+  return 1n << BigInt(local);
 }
 
 export function membersOf(set: bigint): number[] {

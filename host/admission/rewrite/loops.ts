@@ -41,9 +41,11 @@ export function tightenLoops(
 ): Body {
   const { instructions, locals } = body;
   const counter = { global: fuel, local: parameters + locals.length };
+  // The stand-ins for bulk memory pay by length, which the copy of the fuel in a local would undo.
+  const usesFuel = (each: Instruction): boolean => isSite(each) || (each.op === Op.globalSet && each.index === fuel);
   const output: Instruction[] = [];
   for (let at = 0; at < instructions.length; at++) {
-    const end = output.length - at < MAX_ADDED ? endOfTightLoop(instructions, at, isSite) : -1;
+    const end = output.length - at < MAX_ADDED ? endOfTightLoop(instructions, at, usesFuel) : -1;
     if (end < 0) {
       output.push(instructions[at]);
     } else {
@@ -58,11 +60,11 @@ export function tightenLoops(
 function endOfTightLoop(
   instructions: readonly Instruction[],
   start: number,
-  isSite: (each: Instruction) => boolean,
+  usesFuel: (each: Instruction) => boolean,
 ): number {
   const { op, blockType } = instructions[start];
   if (op !== Op.loop || blockType?.params.length !== 0 || blockType.results.length > 1) return -1;
-  for (let at = start + 2, depth = 0; !isSite(instructions[at]); at++) {
+  for (let at = start + 2, depth = 0; !usesFuel(instructions[at]); at++) {
     if (opensBlock(instructions[at].op)) depth++;
     else if (instructions[at].op === Op.end && depth-- === 0) return at;
   }

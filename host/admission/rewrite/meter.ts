@@ -10,6 +10,19 @@ export const MAX_UNCHECKED = 256;
 /** More than a worker ever grants, so that the host looks at its clock first. */
 const ALL_FUEL = 1 << 24;
 
+/** What one instruction stands for. */
+export interface Cost {
+  /** The work that is paid for before it runs. */
+  readonly weight: number;
+  /** For a call: the most work between the callee's last check and its return. */
+  readonly tail: number;
+}
+
+export interface Metered {
+  readonly instructions: Instruction[];
+  readonly tail: number;
+}
+
 /** Code that one check pays for in advance: a function or a loop, without the loops inside it. */
 interface Region {
   readonly check: Instruction;
@@ -35,11 +48,12 @@ interface Label {
 /**
  * Puts a check at the function's entry, at every loop head, and wherever a path would otherwise
  * run past `MAX_UNCHECKED`. The last kind counts paths, not lines: code cannot branch around its
- * checks, and a long tail cannot run unchecked as deep recursion returns through it.
+ * checks. A path goes on from a callee into its caller, so that the tails of many frames cannot
+ * run unchecked as they return one into another.
  *
  * Fuel decides only how often the host looks at the clock, so a cost need not be exact.
  */
-export function meter(instructions: readonly Instruction[], weigh: (each: Instruction) => number): Instruction[] {
+export function meter(instructions: readonly Instruction[], costOf: (each: Instruction) => Cost): Metered {
   const metered: Instruction[] = [];
   const labels: Label[] = [];
   let unchecked = 0;
@@ -73,7 +87,7 @@ export function meter(instructions: readonly Instruction[], weigh: (each: Instru
       metered.push(instruction);
       continue;
     }
-    const weight = weigh(instruction);
+    const { weight, tail } = costOf(instruction);
     const slow = op === Op.memoryGrow || op === Op.memoryInit;
     if (slow || Math.max(region.unpaid, unchecked) + weight > MAX_UNCHECKED) {
       metered.push(Instruction.of(CHECK, slow ? ALL_FUEL : MAX_UNCHECKED));
@@ -81,18 +95,19 @@ export function meter(instructions: readonly Instruction[], weigh: (each: Instru
       unchecked = 0;
     }
     region.unpaid += weight;
-    unchecked += weight;
+    unchecked = Math.max(unchecked + weight, tail);
     region.check.index = Math.max(region.check.index, region.unpaid);
     metered.push(instruction);
     if (op === Op.loop) openRegion(true);
     else if (op === Op.block) open(region, false);
     else if (op === Op.if) open(region, false, { unpaid: region.unpaid, unchecked });
     else if (op === Op.br || op === Op.brIf) branch(instruction.index);
+    else if (op === Op.return) branch(labels.length - 1);
     else instruction.depths?.forEach(branch);
     if (jumps(op)) {
       region.unpaid = 0;
       unchecked = 0;
     }
   }
-  return metered;
+  return { instructions: metered, tail: unchecked };
 }

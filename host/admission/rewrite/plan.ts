@@ -1,25 +1,28 @@
 import type { Body, Instruction } from "../wasm/body.js";
 import { Op } from "../wasm/opcodes.js";
-import { CHECK, meter } from "./meter.js";
+import { CHECK, type Cost, MAX_UNCHECKED, type Metered, meter } from "./meter.js";
 
 /** A function no heavier than this needs no check on entry: its callers pay for it. */
 const MAX_LIGHT_WEIGHT = 96;
 const IMPORT_WEIGHT = 64;
-const INDIRECT_WEIGHT = 32;
+/** The work that may follow a call of unknown depth with no check. Every frame on the stack can do this much. */
+const FREE_TAIL = 16;
 
-/** How a function is metered, and whether a call to it can come back paused. */
-export interface Plan {
-  /** What a caller pays for calling it. */
-  readonly weight: number;
+/** How a function is metered, what a call to it costs, and whether one can come back paused. */
+export interface Plan extends Cost {
   readonly checksOnEntry: boolean;
   readonly pausable: boolean;
 }
 
-/** Also what is assumed of a function while its own plan is being made: recursion is always checked. */
-const CHECKED: Plan = { weight: 1, checksOnEntry: true, pausable: true };
+/** Also what is assumed of a function while its own plan is being made. */
+const RECURSIVE: Plan = { weight: 2, tail: MAX_UNCHECKED - FREE_TAIL, checksOnEntry: true, pausable: true };
+const INDIRECT_CALL: Cost = { weight: MAX_LIGHT_WEIGHT, tail: RECURSIVE.tail };
+const ONE_STEP: Cost = { weight: 1, tail: 0 };
+/** A check before a trap would be of no use. */
+const TRAP: Cost = { weight: 0, tail: 0 };
 
 export function importPlan(pausable: boolean): Plan {
-  return { weight: IMPORT_WEIGHT, checksOnEntry: false, pausable };
+  return { weight: IMPORT_WEIGHT, tail: 0, checksOnEntry: false, pausable };
 }
 
 /**
@@ -30,7 +33,7 @@ export function planFunctions(plans: Plan[], functions: Iterable<number>, decode
   const open = new Set<number>();
   const recursive = new Set<number>();
   const visit = (index: number): { index: number; callees: number[] } => {
-    plans[index] = CHECKED;
+    plans[index] = RECURSIVE;
     open.add(index);
     const calls = decode(index).instructions.filter(({ op }) => op === Op.call);
     return { index, callees: [...new Set(calls.map((call) => call.index))] };
@@ -57,12 +60,7 @@ export function planFunctions(plans: Plan[], functions: Iterable<number>, decode
 
 /** A function's body with its checks. */
 export function meterFunction(body: Body, plans: readonly Plan[], { checksOnEntry }: Plan): Body {
-  const instructions = meter(body.instructions, ({ op, index }) => {
-    if (op === Op.call) return 1 + plans[index].weight;
-    return op === Op.callIndirect ? INDIRECT_WEIGHT : 1;
-  });
-  // Entering a function clears its locals, of which it may have thousands.
-  instructions[0].index += body.locals.length >>> 1;
+  const { instructions } = meterWithEntryCheck(body, plans);
   return { locals: body.locals, instructions: checksOnEntry ? instructions : instructions.slice(1) };
 }
 
@@ -72,9 +70,21 @@ export function isSite({ op, index }: Instruction, plans: readonly Plan[]): bool
 }
 
 function planFunction(body: Body, plans: readonly Plan[]): Plan {
-  const { instructions } = meterFunction(body, plans, CHECKED);
-  const weight = instructions[0].index;
+  const { instructions, tail } = meterWithEntryCheck(body, plans);
+  const weight = 1 + instructions[0].index;
   // Any cycle of calls passes through a recursive function or an indirect call, and so meets a check.
-  if (weight > MAX_LIGHT_WEIGHT || instructions.some(({ op }) => op === Op.callIndirect)) return CHECKED;
-  return { weight, checksOnEntry: false, pausable: instructions.some((each, at) => at > 0 && isSite(each, plans)) };
+  if (weight > MAX_LIGHT_WEIGHT || instructions.some(({ op }) => op === Op.callIndirect)) return { ...RECURSIVE, tail };
+  const pausable = instructions.some((each, at) => at > 0 && isSite(each, plans));
+  return { weight, tail, checksOnEntry: false, pausable };
+}
+
+function meterWithEntryCheck({ instructions, locals }: Body, plans: readonly Plan[]): Metered {
+  const metered = meter(instructions, ({ op, index }) => {
+    if (op === Op.call) return plans[index];
+    if (op === Op.callIndirect) return INDIRECT_CALL;
+    return op === Op.unreachable ? TRAP : ONE_STEP;
+  });
+  // Entering a function clears its locals, of which it may have thousands.
+  metered.instructions[0].index += locals.length >>> 1;
+  return metered;
 }

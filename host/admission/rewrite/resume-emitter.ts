@@ -2,7 +2,10 @@ import { type Instruction, opensBlock } from "../wasm/body.js";
 import { I32, Op, type ValueType, VOID } from "../wasm/opcodes.js";
 import { Emitter } from "./emitter.js";
 import type { Stop } from "./sites.js";
-import { writeRestore } from "./values.js";
+import { inBatches } from "./values.js";
+
+/** A branch table has an entry for every site inside every stop, so a few stops are told apart by comparing. */
+const MAX_COMPARISONS = 4;
 
 /**
  * Writes the version of a function that continues a paused call of it. It takes no parameters:
@@ -112,22 +115,29 @@ export class ResumeEmitter extends Emitter {
   private land(site: Stop, height: number): void {
     this.code.op(Op.br, 1);
     this.close();
-    for (const local of this.savedAt(site, height).reverse()) {
-      writeRestore(this.code, this.runtime, local, this.localTypes[local]);
+    for (const batch of inBatches(this.savedAt(site, height)).reverse()) {
+      this.code.op(Op.call, this.module.restorer(batch.map((local) => this.localTypes[local])));
+      for (const local of batch.reverse()) this.code.op(Op.localSet, local);
     }
     this.code.op(Op.i32Const, 0).op(Op.localSet, this.site);
   }
 
   private dispatch({ first, last }: { first: number; last: number }): void {
-    const { code } = this;
+    const { code, landings } = this;
+    const depthTo = (site: number): number => this.level - landings[site];
+    const changes: number[] = [];
+    for (let site = first; site < last; site++) if (landings[site] !== landings[site + 1]) changes.push(site);
     code.op(Op.localGet, this.site).byte(Op.if).byte(VOID);
-    code
-      .op(Op.localGet, this.site)
-      .byte(Op.i32Const)
-      .s32(first)
-      .byte(Op.i32Sub)
-      .op(Op.brTable, last - first);
-    for (let site = first; site <= last; site++) code.u32(this.level - this.landings[site]);
+    if (changes.length <= MAX_COMPARISONS) {
+      for (const site of changes) {
+        code.op(Op.localGet, this.site).byte(Op.i32Const).s32(site).byte(Op.i32LeU).op(Op.brIf, depthTo(site));
+      }
+      code.op(Op.br, depthTo(last));
+    } else {
+      code.op(Op.localGet, this.site).byte(Op.i32Const).s32(first).byte(Op.i32Sub);
+      code.op(Op.brTable, last - first);
+      for (let site = first; site <= last; site++) code.u32(depthTo(site));
+    }
     code.byte(Op.end);
   }
 

@@ -58,6 +58,8 @@ export const Op = {
   i32GeS: 0x4e,
   i32Add: 0x6a,
   i32Sub: 0x6b,
+  i32DivU: 0x6e,
+  i32RemU: 0x70,
   i32ShrU: 0x76,
   i64Or: 0x84,
   i64Shl: 0x86,
