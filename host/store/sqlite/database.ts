@@ -6,12 +6,7 @@ import { APPLICATION_ID, FORMAT_VERSION, SCHEMA } from "./schema.js";
 
 type Parameter = string | number | Uint8Array | null;
 
-/**
- * The connection, on the store's thread. It holds the file's lock until that thread ends.
- *
- * Select text with `CAST(... AS BLOB)`: libsql ends the whole process on text that is not UTF-8,
- * which a damaged file may hold.
- */
+/** The connection, on the store's thread. It holds the file's lock until that thread ends. Text is read as bytes. */
 export class Database {
   private readonly connection: Libsql.Database;
   private readonly statements = new Map<string, Libsql.Statement>();
@@ -63,12 +58,7 @@ export class Database {
   }
 
   private use<Result>(sql: string, step: (statement: Libsql.Statement) => Result): Result {
-    let statement = this.statements.get(sql);
-    if (statement === undefined) {
-      statement = this.connection.prepare(sql);
-      if (statement.reader) statement.raw();
-      this.statements.set(sql, statement);
-    }
+    const statement = this.statements.get(sql) ?? this.prepare(sql);
     try {
       return step(statement);
     } catch (error) {
@@ -78,17 +68,32 @@ export class Database {
     }
   }
 
+  /** libsql ends the whole process on text that is not UTF-8, and in a damaged file any column may be that. */
+  private prepare(sql: string): Libsql.Statement {
+    let statement = this.connection.prepare(sql);
+    if (statement.reader) {
+      const names = statement.columns().map((_, index) => `c${index}`);
+      const values = names.map((name) => `iif(typeof(${name}) = 'text', CAST(${name} AS BLOB), ${name})`);
+      statement = this.connection.prepare(`WITH found (${names}) AS (${sql}) SELECT ${values} FROM found`).raw();
+    }
+    this.statements.set(sql, statement);
+    return statement;
+  }
+
   /** Writes nothing, so a file that is refused stays as it was. Returns whether it is empty. */
   private checkFormat(): boolean {
-    const number = (sql: string) => this.row<[number]>(sql)?.[0];
-    const version = number("PRAGMA user_version") ?? 0;
-    if (version === 0 && number("SELECT count(*) FROM sqlite_schema") === 0) return true;
-    if (number("PRAGMA application_id") !== APPLICATION_ID) {
+    const [[version, application]] = this.rows("SELECT * FROM pragma_user_version, pragma_application_id");
+    const definitions = this.rows("SELECT sql FROM sqlite_schema WHERE name NOT LIKE 'sqlite%'").map(String);
+    if (version === 0 && definitions.length === 0) return true;
+    if (application !== APPLICATION_ID) {
       throw new RingfenceError("failed", `${this.file} is not a Ringfence store; move it, or use another data folder`);
     }
-    if (version === FORMAT_VERSION) return false;
-    const formats = `${this.file} is in format ${version}, and this Ringfence reads format ${FORMAT_VERSION}`;
-    throw new RingfenceError("failed", `${formats}; upgrade Ringfence, or use another data folder`);
+    if (version !== FORMAT_VERSION) {
+      const formats = `${this.file} is in format ${version}, and this Ringfence reads format ${FORMAT_VERSION}`;
+      throw new RingfenceError("failed", `${formats}; upgrade Ringfence, or use another data folder`);
+    }
+    if (!definitions.every((sql) => SCHEMA.includes(sql))) throw damaged(this.file, "its tables have been altered");
+    return false;
   }
 }
 

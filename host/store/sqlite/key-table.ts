@@ -25,14 +25,14 @@ export class KeyTable {
   ) {}
 
   get(space: string, key: string): Uint8Array | undefined {
-    const stored = this.database.row<[Buffer]>(`SELECT CAST(value AS BLOB) ${ONE_KEY}`, space, Buffer.from(key))?.[0];
+    const stored = this.database.row<[Buffer]>(`SELECT value ${ONE_KEY}`, space, Buffer.from(key))?.[0];
     if (stored === undefined || isIntact(stored)) return stored?.subarray(CHECKSUM_BYTES);
     throw damaged(this.database.file, `the key ${quote(key)} of ${space} fails its checksum`);
   }
 
   set(space: string, key: string, value: Uint8Array, quotas: Quotas): void {
     const name = Buffer.from(key);
-    const old = this.database.row<[Buffer, number]>(`SELECT CAST(payers AS BLOB), cost ${ONE_KEY}`, space, name);
+    const old = this.database.row<[Buffer, number]>(`SELECT payers, cost ${ONE_KEY}`, space, name);
     const [oldPayers, oldCost] = old ? [String(old[0]), old[1]] : ["", 0];
     const cost = keyCost(space, key, value.length);
     for (const quota of quotas) {
@@ -52,10 +52,12 @@ export class KeyTable {
   }
 
   delete(space: string, key: string): boolean {
-    const sql = `DELETE ${ONE_KEY} RETURNING CAST(payers AS BLOB), cost`;
-    const old = this.database.row<[Buffer, number]>(sql, space, Buffer.from(key));
-    if (old) this.owners.charge(String(old[0]), -old[1]);
-    return old !== undefined;
+    const name = Buffer.from(key);
+    const old = this.database.row<[Buffer, number]>(`SELECT payers, cost ${ONE_KEY}`, space, name);
+    if (old === undefined) return false;
+    this.database.run(`DELETE ${ONE_KEY}`, space, name);
+    this.owners.charge(String(old[0]), -old[1]);
+    return true;
   }
 
   increment(space: string, key: string, by: bigint, quotas: Quotas): bigint {
@@ -68,7 +70,7 @@ export class KeyTable {
     // No byte of UTF-8 is 255, so this sorts after every key with the prefix.
     const end = Buffer.concat([Buffer.from(prefix), Buffer.of(255)]);
     const sql = `
-      SELECT CAST(key AS BLOB) FROM keys
+      SELECT key FROM keys
       WHERE space = ?1 AND key >= max(?2, ?3) AND key != ?3 AND key < ?4 ORDER BY key LIMIT ?5`;
     const rows = this.database.rows(sql, space, Buffer.from(prefix), Buffer.from(after), end, limit + 1);
     return pageOf(rows, limit, String, String);
@@ -77,7 +79,7 @@ export class KeyTable {
   /** Some of the keys that sort after the given one, of every space. */
   export(afterSpace: string, afterKey: string): ExportedKey[] {
     const sql = `
-      SELECT CAST(space AS BLOB), CAST(key AS BLOB), CAST(payers AS BLOB) FROM keys
+      SELECT space, key, payers FROM keys
       WHERE (space, key) > (?, ?) ORDER BY space, key LIMIT 256`;
     const found: ExportedKey[] = [];
     let bytes = 0;

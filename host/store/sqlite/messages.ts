@@ -37,7 +37,7 @@ export class Messages {
     if (ids.length === 0) return;
     const list = JSON.stringify(ids);
     const shares = this.database.rows<Share>(
-      `SELECT topic, lane = ${Lane.dead}, CAST(payers AS BLOB), count(*), sum(cost)
+      `SELECT topic, lane = ${Lane.dead}, payers, count(*), sum(cost)
        FROM messages WHERE ${LISTED} GROUP BY 1, 2, 3`,
       list,
     );
@@ -56,14 +56,11 @@ export class Messages {
   }
 
   bury(id: number, error: Fault): void {
-    const buried = this.database.row<[number]>(
-      `UPDATE messages SET failures = failures + 1, error = ?, lane = ${Lane.dead}, due_at = 0, expires_at = 0
-       WHERE id = ? AND lane != ${Lane.dead} RETURNING topic`,
-      JSON.stringify(error),
-      id,
-    );
-    if (buried === undefined) return;
-    const counts = this.topics.edit(buried[0]);
+    const found = this.database.row<[number]>(`SELECT topic FROM messages WHERE id = ? AND lane != ${Lane.dead}`, id);
+    if (found === undefined) return;
+    const changes = `failures = failures + 1, error = ?, lane = ${Lane.dead}, due_at = 0, expires_at = 0`;
+    this.database.run(`UPDATE messages SET ${changes} WHERE id = ?`, JSON.stringify(error), id);
+    const counts = this.topics.edit(found[0]);
     counts.queued--;
     counts.dead++;
   }

@@ -17,7 +17,7 @@ const PAGE_BYTES = 4 * 1024 * 1024;
 const INLINE_BYTES = 4096;
 
 const COLUMNS = `
-  id, priority, due_at, expires_at, failures, CAST(error AS BLOB), iif(length(record) <= ${INLINE_BYTES}, record, NULL)`;
+  id, priority, due_at, expires_at, failures, error, iif(length(record) <= ${INLINE_BYTES}, record, NULL)`;
 
 type Row = MessageRow<Uint8Array | null>;
 
@@ -104,7 +104,7 @@ export class Reader {
   /** Some of the messages after `afterId`, of every topic and state, oldest first. */
   export(afterId: number): ExportedMessage[] {
     const sql = `
-      SELECT (SELECT CAST(name AS BLOB) FROM topics WHERE id = topic), lane, CAST(payers AS BLOB), ${COLUMNS}
+      SELECT (SELECT name FROM topics WHERE id = topic), lane, payers, ${COLUMNS}
       FROM messages WHERE id > ? ORDER BY id LIMIT 256`;
     const found: ExportedMessage[] = [];
     let bytes = 0;

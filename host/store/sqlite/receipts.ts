@@ -34,7 +34,7 @@ export class Receipts {
   sweep(time: number, most: number): number {
     const old = "FROM receipts WHERE id IN (SELECT id FROM receipts ORDER BY id LIMIT ?) AND stored_at <= ?";
     const before = time - IDEMPOTENCY_MS;
-    const sql = `SELECT CAST(owner AS BLOB), count(*) ${old} GROUP BY owner`;
+    const sql = `SELECT owner, count(*) ${old} GROUP BY owner`;
     const shares = this.database.rows<[Buffer, number]>(sql, most, before);
     for (const [owner, count] of shares) this.owners.edit(String(owner)).receipts -= count;
     return shares.length === 0 ? 0 : this.database.run(`DELETE ${old}`, most, before);

@@ -1,7 +1,7 @@
 /** "Rfnc", in the header of the file. */
 export const APPLICATION_ID = 0x52_66_6e_63;
 
-/** The file's `user_version`. Any change to the tables or to record.ts needs a new one, and a migration. */
+/** The file's `user_version`. Any change to `SCHEMA`'s text or to record.ts needs a new one, and a migration. */
 export const FORMAT_VERSION = 1;
 
 /** A message that may be delivered is in lane `9 - priority`, so the index is in delivery order. */

@@ -63,7 +63,7 @@ export class Topics {
 
   withQueued(): string[] {
     this.save();
-    return this.database.rows("SELECT CAST(name AS BLOB) FROM topics WHERE queued > 0").map(String);
+    return this.database.rows("SELECT name FROM topics WHERE queued > 0").map(String);
   }
 
   list(pattern: string, { after = "", limit }: PageRequest): Page<Topic> {
@@ -71,7 +71,7 @@ export class Topics {
     const root = pattern.replace(/\/\*\*$/, "");
     // A path is ASCII, so DEL sorts after every name below the root.
     const rows = this.database.rows<TopicRow>(
-      `SELECT CAST(name AS BLOB), queued, dead, expired, last_id, last_body_bytes, last_record FROM topics
+      `SELECT name, queued, dead, expired, last_id, last_body_bytes, last_record FROM topics
        WHERE name >= max(?1, ?2) AND name <= ?3 AND name != ?2 AND (name = ?1 OR name > ?1 || '/')
        ORDER BY name LIMIT ?4`,
       root,
