@@ -70,13 +70,18 @@ export class Link implements Origin {
     return this.backlog.length;
   }
 
-  /** Whether `read` or `flush` would make progress. */
+  /** Whether `read` or `flush` would make progress. Ask after arming the bell, before sleeping. */
   get hasWork(): boolean {
-    return this.inbound.refresh() || (this.backlog.length > 0 && this.outbound.hasNewRoom);
+    if (this.inbound.refresh()) return true;
+    if (this.backlog.length === 0) return false;
+    // The reader may have cleared the flush's request and rung while this thread was still awake.
+    this.outbound.askForRoom();
+    return this.outbound.hasNewRoom;
   }
 
   /** The caller may change a body that is not `owned` as soon as this returns. */
   send(envelope: Envelope, owned: boolean): void {
+    if (this.closed) return;
     if (this.backlog.length === 0 && this.writer.envelope(envelope, owned)) return;
     if (!owned) envelope.body = copy(envelope.body);
     this.backlog.push(() => this.writer.envelope(envelope, true));
@@ -90,6 +95,7 @@ export class Link implements Origin {
   }
 
   report(json: string): void {
+    if (this.closed) return;
     if (this.backlog.length > 0 || !this.writer.report(json)) this.backlog.push(() => this.writer.report(json));
   }
 

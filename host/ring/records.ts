@@ -125,7 +125,7 @@ export class RecordWriter {
     if (inline > 0) {
       bytes.set(body, at + fixedBytes);
     } else {
-      const parcel = (owned ? body : copy(body)).buffer as ArrayBuffer;
+      const parcel = (owned && body.length === body.buffer.byteLength ? body : copy(body)).buffer as ArrayBuffer;
       this.port.postMessage(parcel, [parcel]);
     }
     return at;
@@ -152,7 +152,8 @@ export class RecordReader {
     const chainLength = type < ANSWER ? view.getUint16(at + CHAIN_LENGTH, true) : 0;
     const bodyAt = at + (type < ANSWER ? CHAIN + 4 * chainLength : COMMON_BYTES);
     const inline = inlineBytes(bodyLength);
-    if (type === 0 || type > REPORT || bodyAt + inline + headersLength !== at + view.getInt32(at, true)) {
+    const isKnown = type > 0 && type <= REPORT && detail <= ERROR_CODES.length;
+    if (!isKnown || bodyAt + inline + headersLength !== at + view.getInt32(at, true)) {
       throw new RangeError(`the ring is corrupt: the record at offset ${at} does not add up`);
     }
     if (type === NAME) {
@@ -167,21 +168,25 @@ export class RecordReader {
       const error = detail === 0 ? null : { code: ERROR_CODES[detail - 1], message: decodeText(body) };
       this.sink.answer(call, new Answer(error, error || bodyLength === NO_BODY ? null : body, headers));
     } else {
-      const { names } = this;
-      const target = names[view.getUint16(at + TARGET, true)];
-      const envelope = new Envelope(target, names[view.getUint16(at + COMMAND, true)], body, headers);
+      const envelope = new Envelope(this.name(at + TARGET), this.name(at + COMMAND), body, headers);
       envelope.kind = type as Kind;
       envelope.patient = detail === 1;
       envelope.call = call;
       envelope.seat = view.getInt32(at + SEAT, true);
       envelope.senderId = view.getInt32(at + SENDER_ID, true);
-      envelope.sender = names[view.getUint16(at + SENDER, true)];
+      envelope.sender = this.name(at + SENDER);
       envelope.cidHigh = view.getInt32(at + CID_HIGH, true);
       envelope.cidLow = view.getInt32(at + CID_LOW, true);
       envelope.deadline = view.getFloat64(at + DEADLINE, true);
       if (chainLength > 0) envelope.chain = readChain(view, at + CHAIN, chainLength);
       this.sink.envelope(envelope);
     }
+  }
+
+  private name(idAt: number): string {
+    const name = this.names[this.ring.view.getUint16(idAt, true)];
+    if (name === undefined) throw new RangeError("the ring is corrupt: a record uses a name that was never sent");
+    return name;
   }
 
   /** The writer posted the body before it published the record, so it is there. */
