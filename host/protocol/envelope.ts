@@ -70,21 +70,30 @@ export class Envelope implements Cid {
     public target: string,
     readonly command: string,
     public body: Uint8Array,
-    readonly headers: Uint8Array,
+    public headers: Uint8Array,
   ) {}
 
   get size(): number {
     return this.body.length + this.headers.length;
   }
 
+  /** Whether its sender is waiting to hear of it. */
+  get isAwaited(): boolean {
+    return this.kind !== Kind.event;
+  }
+
+  stamp(senderId: number, sender: string, cid: Cid): void {
+    this.senderId = senderId;
+    this.sender = sender;
+    this.cidHigh = cid.cidHigh;
+    this.cidLow = cid.cidLow;
+  }
+
   /** The same message, for another listener. */
   duplicate(): Envelope {
     const twin = new Envelope(this.target, this.command, this.body, this.headers);
     twin.patient = this.patient;
-    twin.senderId = this.senderId;
-    twin.sender = this.sender;
-    twin.cidHigh = this.cidHigh;
-    twin.cidLow = this.cidLow;
+    twin.stamp(this.senderId, this.sender, this);
     twin.deadline = this.deadline;
     twin.chain = this.chain;
     return twin;
@@ -92,6 +101,6 @@ export class Envelope implements Cid {
 
   /** Tells the sender how it went, unless the sender expects nothing. */
   answer(answer: Answer): void {
-    if (this.kind !== Kind.event) this.origin?.answer(this.call, answer);
+    if (this.isAwaited) this.origin?.answer(this.call, answer);
   }
 }

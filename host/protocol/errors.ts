@@ -39,6 +39,10 @@ export function toError(fault: Fault): RingfenceError {
   return new RingfenceError(fault.code, fault.message);
 }
 
+export function isFault(thrown: unknown, ...codes: ErrorCode[]): thrown is RingfenceError {
+  return thrown instanceof RingfenceError && codes.includes(thrown.code);
+}
+
 /** Anything thrown, as a fault. Only a `RingfenceError` chooses its own code. */
 export function toFault(thrown: unknown, otherwise: ErrorCode = "failed"): Fault {
   if (thrown instanceof RingfenceError) return { code: thrown.code, message: thrown.message };

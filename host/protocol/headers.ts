@@ -47,6 +47,23 @@ export function checkHeaderSize(pairs: number, packedBytes: number): void {
   throw new RingfenceError("too-large", `headers: keep them to ${MAX_HEADERS} pairs and 64 KiB; send more in the body`);
 }
 
+/** Refuses headers that come from a guest, or on a guest's word, if one poses as the host's. */
+export function refuseHostHeaders(packed: Uint8Array): void {
+  for (const [name] of unpackHeaders(packed)) {
+    if (!name.toLowerCase().startsWith(HOST_HEADER_PREFIX)) continue;
+    throw new RingfenceError("invalid", `headers: ${quote(name)} is the host's to set; use another name`);
+  }
+}
+
+export function joinHeaders(first: Uint8Array, second: Uint8Array): Uint8Array {
+  if (first.length === 0 || second.length === 0) return first.length === 0 ? second : first;
+  checkHeaderSize(0, first.length + second.length);
+  const joined = allocate(first.length + second.length);
+  joined.set(first);
+  joined.set(second, first.length);
+  return joined;
+}
+
 /** The length of the name or value whose prefix is at `offset`. */
 export function packedLength(packed: Uint8Array, offset: number): number {
   return packed[offset] | (packed[offset + 1] << 8);

@@ -50,8 +50,19 @@ export function isReserved(path: string): boolean {
   return covers("/services/**", path) || covers(`${HOST_PATH}/**`, path);
 }
 
+const MAX_CHECKED = 1024;
+const checkedCommands = new Set<string>();
+
+/** Whether `checkCommand` has passed it lately. */
+export function isCheckedCommand(command: string): boolean {
+  return checkedCommands.has(command);
+}
+
 export function checkCommand(command: string, field = "command"): string {
-  if (typeof command === "string" && COMMAND.test(command) && Buffer.byteLength(command) <= MAX_COMMAND_BYTES) {
+  if (checkedCommands.has(command)) return command;
+  if (typeof command === "string" && Buffer.byteLength(command) <= MAX_COMMAND_BYTES && COMMAND.test(command)) {
+    if (checkedCommands.size === MAX_CHECKED) checkedCommands.clear();
+    checkedCommands.add(command);
     return command;
   }
   throw new RingfenceError(

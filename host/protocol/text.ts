@@ -46,3 +46,10 @@ function editDistance(from: string, to: string): number {
   }
   return above[to.length];
 }
+
+/** The words of an `unknown-command` error. */
+export function noSuchCommand(target: string, command: string, commands: readonly string[]): string {
+  const guess = commands.length <= 64 ? nearest(command, commands) : undefined;
+  const known = commands.length > 0 ? `it has ${shorten(commands.slice(0, 32).join(", "), 300)}` : "it has none";
+  return `${target} has no command ${quote(command)}; ${guess ? `did you mean ${quote(guess)}?` : printable(known)}`;
+}

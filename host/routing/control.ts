@@ -46,7 +46,7 @@ export interface Placement extends Contacts {
 export interface Launch {
   /** The seats that are waiting for the service to come up. */
   readonly chain: readonly number[];
-  /** Hold its first message to anything but a built-in until `release`. */
+  /** Hold what it sends to other services until `release`. */
   readonly held: boolean;
   /** Ask for its commands without calling `start`. */
   readonly dormant: boolean;
@@ -61,6 +61,8 @@ export type Order =
   | { readonly kind: "disconnect"; readonly thread: number }
   | { readonly kind: "route"; readonly path: string; readonly route: Route | undefined }
   | { readonly kind: "place"; readonly placement: Placement }
+  /** With a launch, the old version serves on until the new one is up, and stays if it fails. */
+  | { readonly kind: "replace"; readonly placement: Placement }
   | { readonly kind: "release"; readonly seat: number }
   | { readonly kind: "remove"; readonly seat: number; readonly graceMs: number }
   | { readonly kind: "survey"; readonly round: number }
@@ -88,6 +90,8 @@ export interface Wait {
 export type Report =
   | { readonly kind: "held"; readonly seat: number }
   | { readonly kind: "started"; readonly seat: number; readonly commands: readonly string[] }
+  | { readonly kind: "unstarted"; readonly seat: number; readonly fault: Fault }
+  | { readonly kind: "caller"; readonly seat: number; readonly sender: string }
   | { readonly kind: "crashed"; readonly seat: number; readonly fault: Fault }
   | { readonly kind: "removed"; readonly seat: number }
   | {

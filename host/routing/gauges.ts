@@ -9,6 +9,9 @@ export const Stat = {
   busyMs: 3,
   memoryBytes: 4,
   instances: 5,
+  crashes: 6,
+  /** When the seat may next make an instance, after crashing again and again. */
+  backoffUntil: 7,
 } as const;
 export type Stat = (typeof Stat)[keyof typeof Stat];
 
@@ -54,6 +57,10 @@ export class Gauges {
 
   addStat(seat: number, stat: Stat, amount: number): void {
     this.stats[(wordIndex(seat) >>> 1) + STATS + stat] += amount;
+  }
+
+  setStat(seat: number, stat: Stat, value: number): void {
+    this.stats[(wordIndex(seat) >>> 1) + STATS + stat] = value;
   }
 
   reset(seat: number): void {

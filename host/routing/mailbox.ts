@@ -37,8 +37,8 @@ export class Mailbox {
 
   /** `discarded` hears of each message that was put in but will never be taken. */
   constructor(
-    private readonly limit: number,
-    private readonly byteLimit: number,
+    public limit: number,
+    public byteLimit: number,
     private readonly discarded: (envelope: Envelope) => void,
   ) {}
 

@@ -69,6 +69,16 @@ export class Switchboard {
     this.calls.sweep((call) => (call.thread === thread ? Answer.fail("stopped", `${call.target}: ${why}`) : null));
   }
 
+  setRoute(path: string, route: Route | undefined): void {
+    if (route) this.routes.set(path, route);
+    else this.routes.delete(path);
+  }
+
+  /** For a message whose seat went away while it was on its way. */
+  turnAway(envelope: Envelope): void {
+    envelope.answer(Answer.fail("stopped", `${envelope.target} was stopped`));
+  }
+
   link(thread: number): Link | undefined {
     return this.linkTo[thread];
   }

@@ -1,0 +1,186 @@
+import { CID_LENGTH } from "../../protocol/cid.js";
+import { Answer, type Envelope } from "../../protocol/envelope.js";
+import { RingfenceError, toFault } from "../../protocol/errors.js";
+import { RUNTIME_EXPORTS } from "../../protocol/world.js";
+import type { Agent } from "../agent.js";
+import { Fiber, type GuestFunction } from "../fiber.js";
+import { type Guest, Step } from "../guest.js";
+import { type Importer, setImporter, WORLD } from "./imports.js";
+import { liftAnswer, liftCommands } from "./lift.js";
+import { countHeaders, type Lowering, lowerCid, lowerHeaders, lowerReply } from "./lower.js";
+import { ALLOCATOR_PAUSED, abiViolation, GuestMemory, utf8Length } from "./memory.js";
+
+const INITIALIZERS = [RUNTIME_EXPORTS.start, "_initialize"];
+const STARTERS = ["start", "cabi_post_start"];
+const QUESTIONS = ["commands", "cabi_post_commands"];
+
+/** Which call is running or paused. */
+const Stage = { boot: 0, handle: 1, postReturn: 2 } as const;
+type Stage = (typeof Stage)[keyof typeof Stage];
+
+/** A guest of the world in `wit/`, bound directly to its core module. */
+export class ComponentGuest implements Guest, Importer {
+  commands: readonly string[] = [];
+  readonly memory: GuestMemory;
+  private readonly fiber: Fiber;
+  private readonly handler: GuestFunction;
+  private readonly resumeHandler: GuestFunction;
+  private readonly postReturn: GuestFunction | undefined;
+  private stage: Stage = Stage.boot;
+  /** The exports that booting has yet to finish. */
+  private bootCalls: string[] = [];
+  private mayCall = false;
+  /** A message that is not yet all in the guest's memory. */
+  private arriving: Envelope | null = null;
+  /** What the import that paused the guest asked for, and where its result goes. */
+  private errand: ((guest: Importer) => void) | null = null;
+  private lower: Lowering | null = null;
+  private resultAt = 0;
+  /** An import's result, and in the end the handler's. */
+  private answer = Answer.OK;
+
+  constructor(readonly agent: Agent) {
+    const { program, limits } = agent.placement;
+    this.fiber = new Fiber(program, WORLD, limits.memoryMb);
+    this.memory = new GuestMemory(this.fiber);
+    this.handler = this.fiber.exports.handle as GuestFunction;
+    this.resumeHandler = this.fiber.resumerOf("handle");
+    this.postReturn = this.fiber.exports.cabi_post_handle;
+  }
+
+  get memoryBytes(): number {
+    return this.fiber.bytes.length;
+  }
+
+  get isOutOfMemory(): boolean {
+    return this.fiber.isOutOfMemory;
+  }
+
+  boot(dormant: boolean): Step {
+    this.enter();
+    const calls = [...INITIALIZERS, ...(dormant ? [] : STARTERS), ...QUESTIONS];
+    this.bootCalls = calls.filter((name) => this.fiber.exports[name]);
+    return this.bootOn(0);
+  }
+
+  handle(envelope: Envelope): Step {
+    this.enter();
+    this.fiber.isOutOfMemory = false;
+    this.stage = Stage.handle;
+    return this.deliver(envelope);
+  }
+
+  resume(): Step {
+    this.enter();
+    if (this.arriving !== null) return this.deliver(this.arriving);
+    if (this.lower !== null && !this.lowerResult(this.lower)) return Step.preempted;
+    if (this.stage === Stage.handle) return this.returned(this.resumeHandler());
+    return this.returned(this.fiber.resumerOf(this.stage === Stage.boot ? this.bootCalls[0] : "cabi_post_handle")());
+  }
+
+  takeAnswer(): Answer {
+    const { answer } = this;
+    this.answer = Answer.OK;
+    return answer;
+  }
+
+  checkMayCall(): void {
+    if (!this.mayCall) throw abiViolation("it called an import from cabi_realloc or a post-return function");
+  }
+
+  ask(result: number, lower: Lowering | null, errand: (guest: Importer) => void): void {
+    this.checkMayCall();
+    this.resultAt = result;
+    this.lower = lower;
+    this.errand = errand;
+    this.fiber.pause();
+  }
+
+  settle(answer: Answer): void {
+    this.answer = this.lower === lowerReply ? this.agent.fitted(answer) : answer;
+    this.agent.wake();
+  }
+
+  private enter(): void {
+    this.fiber.enter();
+    setImporter(this);
+  }
+
+  private bootOn(argument: number): Step {
+    const name = this.bootCalls[0];
+    if (name === undefined) return Step.done;
+    this.mayCall = !name.startsWith("cabi_post_");
+    return this.returned((this.fiber.exports[name] as GuestFunction)(argument));
+  }
+
+  private deliver(envelope: Envelope): Step {
+    const { memory } = this;
+    const { target, command, sender, headers, body } = envelope;
+    const commandLength = utf8Length(command);
+    let result: number;
+    this.mayCall = false;
+    try {
+      const targetAt = memory.writeText(target, target.length);
+      const commandAt = memory.writeText(command, commandLength);
+      const senderAt = memory.writeText(sender, sender.length);
+      const cidAt = lowerCid(memory, envelope);
+      const headersAt = lowerHeaders(memory, headers);
+      const bodyAt = memory.write(body);
+      memory.endLowering();
+      this.arriving = null;
+      this.mayCall = true;
+      // biome-ignore format: a pointer and its length belong together
+      result = this.handler(
+        targetAt, target.length, commandAt, commandLength, senderAt, sender.length,
+        cidAt, CID_LENGTH, headersAt, countHeaders(headers), bodyAt, body.length,
+      );
+    } catch (thrown) {
+      if (thrown !== ALLOCATOR_PAUSED) throw thrown;
+      this.arriving = envelope;
+      return Step.preempted;
+    }
+    return this.returned(result);
+  }
+
+  /** Returns false if the guest's allocator was paused first. */
+  private lowerResult(lower: Lowering): boolean {
+    this.mayCall = false;
+    try {
+      lower(this.memory, this.resultAt, this.answer);
+    } catch (thrown) {
+      if (thrown === ALLOCATOR_PAUSED) return false;
+      throw thrown;
+    }
+    this.memory.endLowering();
+    this.lower = null;
+    this.answer = Answer.OK;
+    this.mayCall = true;
+    return true;
+  }
+
+  /** Goes on from a call that has come back, finished or paused. */
+  private returned(result: number): Step {
+    if (this.fiber.unwound()) return this.errand === null ? Step.preempted : this.runErrand(this.errand);
+    if (this.stage === Stage.postReturn) return Step.done;
+    if (this.stage === Stage.boot) {
+      if (this.bootCalls.shift() === "commands") this.commands = liftCommands(this.memory, result);
+      return this.bootOn(result);
+    }
+    this.answer = liftAnswer(this.memory, result, this.agent.messageBytes);
+    if (this.postReturn === undefined) return Step.done;
+    this.stage = Stage.postReturn;
+    this.mayCall = false;
+    return this.returned(this.postReturn(result));
+  }
+
+  private runErrand(errand: (guest: Importer) => void): Step {
+    this.errand = null;
+    try {
+      errand(this);
+    } catch (thrown) {
+      if (!(thrown instanceof RingfenceError) || thrown.code === "trapped") throw thrown;
+      this.settle(new Answer(toFault(thrown), null));
+    }
+    return Step.waiting;
+  }
+}
