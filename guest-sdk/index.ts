@@ -1,10 +1,16 @@
 // The guest SDK: everything that a service's author imports.
 
 export { JSON } from "json-as";
+export * from "./ask";
+export * from "./crypto";
 export { on, onStart } from "./handlers";
 export { Headers } from "./headers";
+export * from "./http/index";
 export { Message } from "./message";
+export * from "./models/index";
+export * from "./patterns";
 export { Reply, ReplyError } from "./reply";
+export * from "./rest";
 export {
   Callback,
   EventOptions,

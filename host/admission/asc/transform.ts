@@ -16,7 +16,13 @@ const INTERFACES: Readonly<Record<string, string>> = { broker: BROKER_INTERFACE,
 export default class RingfenceTransform {
   afterParse(parser: Parser): void {
     rebindLibrary(parser);
-    for (const source of parser.sources) if (source.internalPath.endsWith(SDK_IMPORTS)) nameImports(source);
+    for (const source of parser.sources) nameImports(source);
+    // A guest that does not import the SDK still gets it, later, through the library.
+    const parseFile = parser.parseFile.bind(parser);
+    parser.parseFile = (text, path, isEntry) => {
+      parseFile(text, path, isEntry);
+      nameImports(parser.sources[parser.sources.length - 1]);
+    };
   }
 }
 
@@ -36,6 +42,7 @@ function rebindLibrary(parser: Parser): void {
 
 /** Adds `@external` to each import. Written out, it would be a syntax error to TypeScript's tools. */
 function nameImports(source: Source): void {
+  if (!source.internalPath.endsWith(SDK_IMPORTS)) return;
   for (const namespace of source.statements) {
     if (!(namespace instanceof NamespaceDeclaration)) continue;
     for (const member of namespace.members) {

@@ -1,0 +1,73 @@
+import { checkMayListen } from "../broker/authority.js";
+import type { Broker } from "../broker/broker.js";
+import type { Command } from "../broker/local-runner.js";
+import type { Runner, Service } from "../broker/service.js";
+import { RingfenceError } from "../protocol/errors.js";
+import { Fields } from "../protocol/fields.js";
+import { BROKER_PATH, isReserved, resolvePath } from "../protocol/path.js";
+import type { Opener } from "./built-in.js";
+
+const MAX_LISTENS = 256;
+const MAX_GRANTS = 256;
+
+/** The verbs by which a guest manages its own place. Each takes `{path}`. */
+export const open: Opener = ({ broker }) => {
+  const { directory } = broker;
+  const listen = (service: Service, path: string): void => {
+    const paths = directory.pathsOf(service);
+    if (path === service.path || paths.includes(path)) return;
+    checkMayListen(directory, service, path);
+    if (paths.length >= MAX_LISTENS) throw full(service, `listens on ${MAX_LISTENS} paths; unlisten from some`);
+    directory.listen(path, { service, endpoint: (service.runner as Runner).endpoint });
+  };
+  const grant = (service: Service, path: string): void => {
+    const grants = directory.grantsOf(service);
+    if (grants.has(path)) return;
+    if (grants.size >= MAX_GRANTS) throw full(service, `has ${MAX_GRANTS} grants; revoke some`);
+    directory.setGrant(service, path, true);
+  };
+  const commands = {
+    listen: byGuest(listen),
+    unlisten: byGuest((service, path) => directory.unlistenGuest(path, service)),
+    grant: byGuest(grant),
+    revoke: byGuest((service, path) => directory.setGrant(service, path, false)),
+    stop: stopCommand(broker),
+  };
+  return { paths: { [BROKER_PATH]: commands } };
+};
+
+export function stopCommand({ directory, registry }: Broker): Command {
+  return withPath((requester, path) => {
+    const service = isReserved(path) ? undefined : directory.owner(path);
+    if (!requester.trusted && service?.parent !== requester) {
+      throw new RingfenceError(
+        "denied",
+        `${requester.path} has no child at ${path}, and may stop only what it spawned`,
+      );
+    }
+    if (!service) throw new RingfenceError("not-found", `no service was spawned at ${path}; check the path`);
+    return registry.stop(service);
+  });
+}
+
+/** A command whose body is `{path}`. */
+export function withPath(act: (requester: Service, path: string) => unknown): Command {
+  return (message, requester) => {
+    const fields = new Fields(message.json(), ["path"]);
+    return act(requester, resolvePath(fields.string("path") ?? fields.missing("path", '"/shop"'), requester.app.path));
+  };
+}
+
+function byGuest(act: (service: Service, path: string) => void): Command {
+  return withPath((requester, path) => {
+    if (!requester.isLive) throw new RingfenceError("stopped", `${requester.path} is stopping`);
+    if (requester.runner === null || requester.principal !== requester) {
+      throw new RingfenceError("invalid", "only a guest has a place to manage; host code uses host.listen");
+    }
+    act(requester, path);
+  });
+}
+
+function full({ path }: Service, what: string): RingfenceError {
+  return new RingfenceError("busy", `${path} already ${what}`);
+}

@@ -1,0 +1,179 @@
+import { Cron } from "croner";
+import type { Behaviour, Commands } from "../broker/local-runner.js";
+import type { Service } from "../broker/service.js";
+import { formatCid } from "../protocol/cid.js";
+import { now } from "../protocol/clock.js";
+import type { Answer } from "../protocol/envelope.js";
+import { RingfenceError } from "../protocol/errors.js";
+import { Fields } from "../protocol/fields.js";
+import type { Message } from "../protocol/message.js";
+import { resolvePath } from "../protocol/path.js";
+import { printable, quote } from "../protocol/text.js";
+import type { Context, Opener } from "./built-in.js";
+
+const MAX_ECHOES = 64;
+const MAX_CRON_LENGTH = 200;
+const MAX_WAIT_MS = 2 ** 31 - 1;
+const YEAR_MS = 366 * 86_400_000;
+
+/** When ticks fall. Times are in milliseconds, on a clock of the schedule's choice. */
+interface Schedule {
+  readonly details: Readonly<Record<string, unknown>>;
+  now(): number;
+  /** The first tick after `time`, or null if there will be no more. */
+  after(time: number): number | null;
+}
+
+/** Lets a cluster have a timer fire on one host only. */
+export interface TickGate {
+  allows(timer: Service): boolean;
+}
+
+export const tickGate = (): TickGate => ({ allows: () => true });
+
+export const open: Opener = (context) => {
+  const spawn = (message: Message, requester: Service): string => {
+    const fields = new Fields(message.json(), ["millis", "cron", "timezone", "listen", "echo"]);
+    const listen = fields.string("listen") ?? fields.missing("listen", '"*clock"');
+    const path = resolvePath(listen, requester.app.path, "listen");
+    const schedule = readSchedule(fields);
+    const echoes = readEchoes(context, fields, requester);
+    const mounting = { kind: "timer", requester, path, fingerprint: message.text() };
+    return context.broker.mount(mounting, (service) => new Timer(context, service, schedule, echoes)).path;
+  };
+  return { paths: { "/services/timer": { spawn } } };
+};
+
+function readSchedule(fields: Fields): Schedule {
+  const millis = fields.number("millis", { min: 1, max: YEAR_MS });
+  const cron = fields.string("cron");
+  const timezone = fields.string("timezone");
+  if (millis !== undefined && cron !== undefined) fields.refuse("cron", "give either millis or cron, not both");
+  if (cron !== undefined) return cronSchedule(fields, cron, timezone);
+  if (millis === undefined) fields.refuse("millis", 'is required, as in millis: 1000, or else cron: "0 * * * *"');
+  if (timezone !== undefined) fields.refuse("timezone", "goes with cron; remove it");
+  // Ticks are counted from the start, so one that is late does not move the next.
+  const start = now();
+  return {
+    details: { millis },
+    now,
+    after: (time) => start + (Math.floor((time - start) / millis + 1e-6) + 1) * millis,
+  };
+}
+
+function cronSchedule(fields: Fields, cron: string, timezone: string | undefined): Schedule {
+  let pattern: Cron;
+  let first: Date | null;
+  try {
+    if (cron.length > MAX_CRON_LENGTH) throw new Error("it is too long");
+    pattern = new Cron(cron, { timezone });
+    first = pattern.nextRun();
+  } catch (error) {
+    const why = printable((error as Error).message.replace(/^Cron\w+: /, ""));
+    const fix = 'write five or six fields, as in "*/5 * * * *", and a timezone such as "Europe/Paris"';
+    return fields.refuse("cron", `${quote(cron)} is not a schedule (${why}); ${fix}`);
+  }
+  if (first === null) fields.refuse("cron", `${quote(cron)} never comes; check its day and month`);
+  return {
+    details: { cron, timezone },
+    now: Date.now,
+    after: (time) => pattern.nextRun(new Date(time))?.getTime() ?? null,
+  };
+}
+
+/** Each path, with whose rights it is sent to. */
+function readEchoes({ broker }: Context, fields: Fields, requester: Service): Map<string, Service> {
+  return new Map(
+    fields.strings("echo", MAX_ECHOES).map((echo) => [broker.post.authorize(requester, echo, "echo"), requester]),
+  );
+}
+
+class Timer implements Behaviour {
+  readonly commands: Commands = { echo: (message, requester) => this.echo(message, requester) };
+  private handle: NodeJS.Timeout | undefined;
+  private ticks = 0;
+  /** The listeners, by path and seat, that have not finished their last tick. They get no other. */
+  private readonly behind = new Set<string>();
+  private lastWarning = "";
+  private lastWarnedAt = Number.NEGATIVE_INFINITY;
+
+  constructor(
+    private readonly context: Context,
+    private readonly service: Service,
+    private readonly schedule: Schedule,
+    private readonly echoes: Map<string, Service>,
+  ) {
+    this.waitFor(schedule.after(schedule.now()));
+  }
+
+  get details(): Readonly<Record<string, unknown>> {
+    return { ...this.schedule.details, echo: [...this.echoes.keys()] };
+  }
+
+  close(): void {
+    clearTimeout(this.handle);
+  }
+
+  private echo(message: Message, requester: Service): void {
+    const fields = new Fields(message.json(), ["echo"]);
+    const added = readEchoes(this.context, fields, requester);
+    if (added.size === 0) fields.missing("echo", '"*cart"');
+    if (new Set([...this.echoes.keys(), ...added.keys()]).size > MAX_ECHOES) {
+      throw new RingfenceError("busy", `${this.service.path} already has ${MAX_ECHOES} echoes; spawn another timer`);
+    }
+    for (const [path, rights] of added) if (!this.echoes.get(path)?.isLive) this.echoes.set(path, rights);
+  }
+
+  private waitFor(due: number | null): void {
+    if (due === null) return;
+    const { schedule, context, service } = this;
+    const wake = (): void => {
+      if (context.isClosing || !service.isLive) return;
+      const time = schedule.now();
+      const { budget } = service.app;
+      if (time >= due && !budget.isSpent) budget.charge(() => this.tick());
+      this.waitFor(time < due ? due : schedule.after(time));
+    };
+    this.handle = setTimeout(wake, Math.min(Math.ceil(due - schedule.now()), MAX_WAIT_MS));
+  }
+
+  private tick(): void {
+    if (!this.context.use(tickGate).allows(this.service)) return;
+    const body = JSON.stringify({ tick: ++this.ticks, time: Date.now() });
+    for (const [path, rights] of this.echoes) {
+      try {
+        if (rights.isLive || rights.trusted) this.send(path, rights, body);
+        else this.echoes.delete(path);
+      } catch (error) {
+        this.warn(`a tick was not sent: ${(error as Error).message}`);
+      }
+    }
+  }
+
+  /** A tick goes to every listener like an event, but as an invoke, whose answer says when it is over. */
+  private send(path: string, rights: Service, body: string): void {
+    const { post, switchboard } = this.context.broker;
+    const tick = post.address(this.service, path, "tick", body, { rights });
+    const endpoints = switchboard.routes.get(path)?.endpoints ?? [];
+    if (endpoints.length === 0) this.warn(`nobody is at ${path} to hear its ticks`);
+    for (const endpoint of endpoints) {
+      const listener = `${path} ${endpoint.seats[0].id}`;
+      if (this.behind.has(listener)) continue;
+      this.behind.add(listener);
+      const settle = ({ error }: Answer): void => {
+        this.behind.delete(listener);
+        if (error && error.code !== "stopped")
+          this.warn(`a tick failed: ${error.code}: ${error.message}`, formatCid(tick));
+      };
+      post.callEndpoint(tick.duplicate(), endpoint, { settle });
+    }
+  }
+
+  /** The same trouble is logged once a minute, and any trouble once a second. */
+  private warn(text: string, cid?: string): void {
+    if (now() - this.lastWarnedAt < (text === this.lastWarning ? 60_000 : 1000)) return;
+    this.lastWarning = text;
+    this.lastWarnedAt = now();
+    this.context.broker.logs.write("warn", this.service.path, text, cid);
+  }
+}

@@ -1,0 +1,65 @@
+import type { Command } from "../../broker/local-runner.js";
+import { RingfenceError } from "../../protocol/errors.js";
+import { Fields } from "../../protocol/fields.js";
+import { WASM_PATH } from "../../protocol/path.js";
+import { stopCommand, withPath } from "../broker.js";
+import type { Context, Opener } from "../built-in.js";
+import { launcherOf } from "./launcher.js";
+import { type GuestKind, SpecReader } from "./spec.js";
+
+export const open: Opener = async (context) => {
+  const { broker } = context;
+  const launcher = context.use(launcherOf);
+  const reloading = async () => context.use((await import("./reloader.js")).reloaderOf);
+  if (context.settings.watch) context.use((await import("./watcher.js")).watcherOf).setWatching(true);
+
+  const spawn =
+    (kind: GuestKind): Command =>
+    async (message, requester) => {
+      const spec = new SpecReader(broker, requester).read(message.json(), kind);
+      await launcher.launch({ specs: [spec], requester, chain: message.envelope.chain });
+      return spec.path;
+    };
+  const commands: Record<string, Command> = {
+    spawn: spawn("wasm"),
+    stop: stopCommand(broker),
+    reload: withPath(async (requester, path) => (await reloading()).reloadFor(requester, path)),
+    list: list(context),
+    load: async (message, requester) => context.use((await import("./apps.js")).appsOf).load(message, requester),
+    inspect: hostOnly((message, requester) => {
+      const { module, script } = message.json<Record<string, unknown>>() ?? {};
+      const spec = script === undefined ? { module, listen: "/inspected" } : { script, listen: "/inspected" };
+      return launcher.inspect(
+        new SpecReader(broker, requester).read(spec, script === undefined ? "wasm" : "script"),
+        requester,
+      );
+    }),
+    watch: hostOnly(async (message) => {
+      const fields = new Fields(message.json(), ["on"]);
+      context
+        .use((await import("./watcher.js")).watcherOf)
+        .setWatching(fields.boolean("on") ?? fields.missing("on", "true"));
+    }),
+  };
+  return { paths: { [WASM_PATH]: commands, "/services/scripting": { spawn: spawn("script") } } };
+};
+
+/** A guest sees its descendants. The host sees all, and with `{all: true}` the built-ins too. */
+function list({ broker }: Context): Command {
+  return (message, requester) => {
+    const all = new Fields(message.bytes().length > 0 ? message.json() : {}, ["all"]).boolean("all");
+    const services = requester.trusted ? broker.directory.services() : [...requester.children];
+    if (!requester.trusted) for (const service of services) services.push(...service.children);
+    return services
+      .filter(({ kind, isLive }) => isLive && (all || kind !== "built-in"))
+      .map((service) => broker.describe(service))
+      .sort((a, b) => (a.path < b.path ? -1 : 1));
+  };
+}
+
+function hostOnly(command: Command): Command {
+  return (message, requester) => {
+    if (requester.trusted) return command(message, requester);
+    throw new RingfenceError("denied", `only the host may send ${message.command} to ${message.target}`);
+  };
+}

@@ -1,0 +1,60 @@
+import { type GuestRunner, PLAIN_LAUNCH } from "../../broker/guest-runner.js";
+import type { Service } from "../../broker/service.js";
+import { RingfenceError } from "../../protocol/errors.js";
+import type { Context } from "../built-in.js";
+import { blame, deploymentOf, type Launcher, launcherOf, type Provenance } from "./launcher.js";
+import type { GuestSpec } from "./spec.js";
+
+export const reloaderOf = (context: Context): Reloader => new Reloader(context);
+
+/** Builds a guest again and swaps it in between messages. If that fails, the old version serves on. */
+export class Reloader {
+  private readonly launcher: Launcher;
+  /** One reload of a service follows another. */
+  private readonly last = new WeakMap<Service, Promise<unknown>>();
+
+  constructor(private readonly context: Context) {
+    this.launcher = context.use(launcherOf);
+  }
+
+  reloadFor(requester: Service, path: string): Promise<void> {
+    const service = this.context.broker.directory.owner(path);
+    if (!requester.trusted && service?.parent !== requester) {
+      throw new RingfenceError(
+        "denied",
+        `${requester.path} has no child at ${path}, and may reload only what it spawned`,
+      );
+    }
+    if (!service) throw new RingfenceError("not-found", `no service is at ${path}; check the path`);
+    if (this.launcher.provenance.has(service)) return this.reload(service);
+    throw new RingfenceError("invalid", `${path} is a ${service.kind}, which has no code to reload`);
+  }
+
+  /** With `changed`, the service gets that spec too. */
+  reload(service: Service, changed?: GuestSpec): Promise<void> {
+    const swapped = (this.last.get(service) ?? Promise.resolve()).then(() => this.swap(service, changed));
+    this.last.set(
+      service,
+      swapped.catch(() => {}),
+    );
+    return swapped;
+  }
+
+  private async swap(service: Service, changed: GuestSpec | undefined): Promise<void> {
+    const { launcher } = this;
+    const { supervisor, logs } = this.context.broker;
+    const known = launcher.provenance.get(service) as Provenance;
+    const { requester } = known;
+    const spec = changed ?? known.spec;
+    const runner = service.runner as GuestRunner;
+    const admitted = await launcher.admit(spec, requester);
+    await runner.firstLaunch.started;
+    if (changed) await launcher.launch({ specs: [], contacts: changed.launches, requester });
+    if (!service.isLive) throw new RingfenceError("stopped", `${service.path} was stopped as it was being rebuilt`);
+    supervisor.checkRoom(Math.max(0, spec.replicas - runner.deployment.replicas));
+    await runner.replace(deploymentOf(spec, admitted), PLAIN_LAUNCH).started.catch(blame(spec));
+    launcher.provenance.set(service, { spec, requester, files: admitted.files });
+    launcher.onLaunched(service);
+    logs.write("info", service.path, "reloaded");
+  }
+}

@@ -1,0 +1,160 @@
+import { dirname, resolve } from "node:path";
+import type { ModuleSource } from "../../admission/admission.js";
+import type { Broker } from "../../broker/broker.js";
+import type { App, Rights, Service } from "../../broker/service.js";
+import { RingfenceError } from "../../protocol/errors.js";
+import { Fields, isRecord } from "../../protocol/fields.js";
+import { LIMIT_NAMES, type Limits, readLimits } from "../../protocol/limits.js";
+import { covers, isBelow, OPEN_PATHS, resolvePath, resolvePattern } from "../../protocol/path.js";
+
+const MAX_PATTERNS = 256;
+const MAX_REPLICAS = 10_000;
+const MAX_CONFIG_LENGTH = 1024 * 1024;
+const MAX_LAUNCH_DEPTH = 8;
+const COMMON_KEYS = ["contacts", "listens", "config", "replicas", "limits"];
+const BASE64 = /^[A-Za-z0-9+/]*={0,2}$/;
+
+export type GuestKind = "wasm" | "script";
+
+/** A guest's spec, checked, with its paths resolved and within its requester's rights. */
+export interface GuestSpec extends Rights {
+  readonly kind: GuestKind;
+  readonly source: ModuleSource;
+  readonly path: string;
+  readonly app: App;
+  /** What `source` is relative to. */
+  readonly folder: string;
+  /** JSON. */
+  readonly config: string;
+  readonly replicas: number;
+  /** The contacts to launch with it, unless they are running. */
+  readonly launches: readonly GuestSpec[];
+  /** The requester's other children that it may send to, for as long as they live. */
+  readonly siblings: readonly string[];
+  /** Says which entry of a manifest an error is about. */
+  readonly origin?: string;
+}
+
+/** Reads the specs that one requester sends. */
+export class SpecReader {
+  constructor(
+    private readonly broker: Broker,
+    private readonly requester: Service,
+  ) {}
+
+  read(value: unknown, kind: GuestKind): GuestSpec {
+    const sourceKey = kind === "wasm" ? "module" : "script";
+    const fields = new Fields(value, [sourceKey, "listen", ...COMMON_KEYS]);
+    const source = readSource(fields, sourceKey);
+    const { requester } = this;
+    const path = resolvePath(
+      fields.string("listen") ?? fields.missing("listen", '"/greeter"'),
+      requester.app.path,
+      "listen",
+    );
+    const isFile = typeof source === "string" && (kind === "wasm" || /^[^\n]+\.[cm]?[jt]s$/.test(source));
+    const folder = isFile ? dirname(resolve(requester.app.folder, source)) : requester.app.folder;
+    const app = this.broker.registry.appFor(requester, path, folder);
+    const alone = app !== requester.app && isFile;
+    return this.complete(
+      fields,
+      { kind, source: alone ? resolve(requester.app.folder, source) : source, path, app },
+      0,
+    );
+  }
+
+  private complete(
+    fields: Fields,
+    head: Pick<GuestSpec, "kind" | "source" | "path" | "app">,
+    depth: number,
+  ): GuestSpec {
+    const { requester } = this;
+    const { app } = head;
+    const launches: GuestSpec[] = [];
+    const shared = requester.trusted ? app.contacts : [];
+    const own = fields.list("contacts", MAX_PATTERNS);
+    const contacts = [...own, ...shared].map((contact, index) => {
+      const name = index < own.length ? fields.name(`contacts[${index}]`) : `contacts[${index - own.length}]`;
+      if (!isRecord(contact)) return resolvePattern(contact as string, app.path, name);
+      const launch = this.readContact(contact, name, app, depth, index < own.length || depth === 0);
+      if (launch.spec) launches.push(launch.spec);
+      return launch.path;
+    });
+    const listens = fields.list("listens", MAX_PATTERNS);
+    const config = JSON.stringify(fields.raw("config") ?? null);
+    if (config.length > MAX_CONFIG_LENGTH) fields.refuse("config", "is over 1 MiB; send large data in a message");
+    const spec: GuestSpec = {
+      ...head,
+      folder: app.folder,
+      contacts: [...new Set(contacts)],
+      listens: listens.map((each, index) => resolvePattern(each as string, app.path, fields.name(`listens[${index}]`))),
+      limits: { ...requester.inheritedLimits, ...readLimits(fields.raw("limits"), fields.name("limits")) },
+      config,
+      replicas: fields.number("replicas", { min: 1, max: MAX_REPLICAS }) ?? 1,
+      launches,
+      siblings: [],
+    };
+    return requester.trusted ? spec : this.confine(spec);
+  }
+
+  /** `{path, module}` or `{path, script}`, with any other key of a spec. */
+  private readContact(
+    value: Record<string, unknown>,
+    name: string,
+    app: App,
+    depth: number,
+    launch: boolean,
+  ): { path: string; spec?: GuestSpec } {
+    const [kind, sourceKey] = "script" in value ? (["script", "script"] as const) : (["wasm", "module"] as const);
+    const fields = new Fields(value, ["path", sourceKey, ...COMMON_KEYS], name);
+    const path = resolvePath(
+      fields.string("path") ?? fields.missing("path", '"*billing"'),
+      app.path,
+      fields.name("path"),
+    );
+    if (!launch || fields.raw(sourceKey) === undefined) return { path };
+    if (depth === MAX_LAUNCH_DEPTH)
+      fields.refuse("contacts", `launch ${MAX_LAUNCH_DEPTH} deep at most; list them side by side`);
+    const spec = this.complete(fields, { kind, source: readSource(fields, sourceKey), path, app }, depth + 1);
+    return { path, spec: { ...spec, folder: this.requester.app.folder } };
+  }
+
+  /** Refuses a child any contact, path or limit beyond its parent's. */
+  private confine(spec: GuestSpec): GuestSpec {
+    const parent = this.requester;
+    const beyond = (what: string, fix: string): RingfenceError =>
+      new RingfenceError("denied", `${parent.path} may not give a child ${what}; ${fix} to the parent's spec`);
+    const isHeld = (contact: string): boolean =>
+      [parent.path, spec.path, ...OPEN_PATHS].includes(contact) ||
+      parent.contacts.some((held) => covers(held, contact));
+    const siblings = spec.contacts.filter((contact) => !isHeld(contact));
+    for (const path of siblings) {
+      const owner = this.broker.directory.owner(path);
+      if (owner ? owner.parent === parent : spec.launches.some((launch) => launch.path === path)) continue;
+      throw beyond(`the contact ${path}`, `add contacts: ["${path}"]`);
+    }
+    for (const pattern of spec.listens) {
+      if (isBelow(pattern, spec.path) || parent.listens.some((held) => covers(held, pattern))) continue;
+      throw beyond(`the right to listen on ${pattern}`, `add listens: ["${pattern}"]`);
+    }
+    for (const name of LIMIT_NAMES satisfies readonly (keyof Limits)[]) {
+      if (spec.limits[name] <= parent.limits[name]) continue;
+      throw beyond(
+        `a limits.${name} above its own ${parent.limits[name]}`,
+        `add limits: { ${name}: ${spec.limits[name]} }`,
+      );
+    }
+    // What lies below the child is the child's only where it is free, as for any guest.
+    const listens = spec.listens.filter((pattern) => parent.listens.some((held) => covers(held, pattern)));
+    return { ...spec, contacts: spec.contacts.filter(isHeld), siblings, listens };
+  }
+}
+
+/** A file name, or bytes, which JSON carries as `{base64}`. */
+function readSource(fields: Fields, key: string): ModuleSource {
+  const value = fields.raw(key) ?? fields.missing(key, key === "module" ? '"greeter.ts"' : '"boot.js"');
+  if (typeof value === "string" && value !== "" && !value.includes("\0")) return value;
+  const base64 = isRecord(value) ? value.base64 : undefined;
+  if (typeof base64 === "string" && BASE64.test(base64)) return Buffer.from(base64, "base64");
+  return fields.refuse(key, "expected a file name, or bytes");
+}
