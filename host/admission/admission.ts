@@ -1,3 +1,4 @@
+import { realpathSync } from "node:fs";
 import { basename, dirname, relative, resolve, sep } from "node:path";
 import { RingfenceError } from "../protocol/errors.js";
 import { MEBIBYTE } from "../protocol/limits.js";
@@ -56,7 +57,8 @@ export class Admission {
       const key = digest(toolsDigest(), "entry" in input ? input.entry : "", content);
       let known = this.remembered.get(key);
       if (!known || !isCurrent(known.dependencies, folder)) {
-        const job = `${key}${folder}`;
+        // Clients share no job, since a job waits behind the others of the client that started it.
+        const job = digest(key, folder, request.client.name);
         let making = this.underway.get(job);
         making ??= this.make(key, input, request.client).finally(() => this.underway.delete(job));
         this.underway.set(job, making);
@@ -80,7 +82,9 @@ export class Admission {
   private async make(key: string, input: Input, client: Client): Promise<Remembered> {
     let admitted: Admitted | null = this.disk.read(key);
     if (!admitted || !isCurrent(admitted.dependencies, "folder" in input ? input.folder : "")) {
-      admitted = await this.threads.run("admit", input, client);
+      // The key was made from the bytes as they are now, and their owner may change them while the job waits.
+      const fixed = "bytes" in input ? { bytes: new Uint8Array(input.bytes) } : input;
+      admitted = await this.threads.run("admit", fixed, client);
       await this.disk.write(key, admitted);
     }
     const { wasm, initialPages, maximumPages, models, dependencies } = admitted;
@@ -109,7 +113,7 @@ export function readModuleFile(name: string, { folder, client }: Omit<Request, "
   const content = client.trusted ? readRegular(resolve(folder, name)) : readInside(folder, name);
   if (content) return content;
   const where = client.trusted ? `at ${quote(resolve(folder, name))}` : `${quote(name)} inside the app's folder`;
-  throw new RingfenceError("invalid", `module: there is no file ${where}; check its name`);
+  throw new RingfenceError("invalid", `module: there is no readable file ${where}; check its name`);
 }
 
 function locate(request: Request): { input: Input; content: Uint8Array; file?: string } {
@@ -121,10 +125,12 @@ function locate(request: Request): { input: Input; content: Uint8Array; file?: s
   const content = readModuleFile(module, request);
   const file = resolve(folder, module);
   if (!file.endsWith(".ts")) return { input: { bytes: content }, content, file };
-  const input = isInside(folder, file)
-    ? { folder, entry: relative(folder, file).split(sep).join("/") }
-    : { folder: dirname(file), entry: basename(file) };
-  return { input, content, file };
+  if (isInside(folder, file) && readInside(folder, file)) {
+    return { input: { folder, entry: relative(folder, file).split(sep).join("/") }, content, file };
+  }
+  // A trusted client's source may lie elsewhere, or be a link to one that does. Its imports stay beside it.
+  const real = realpathSync.native(file);
+  return { input: { folder: dirname(real), entry: basename(real) }, content, file };
 }
 
 function isCurrent(dependencies: readonly Dependency[], folder: string): boolean {

@@ -2,11 +2,15 @@ import { readFileSync } from "node:fs";
 import { componentEmbed, componentNew, componentWit } from "@bytecodealliance/jco-transpile/wasm-tools";
 import { printable, quote, shorten } from "../protocol/text.js";
 import { WORLD_IMPORTS } from "../protocol/world.js";
+import { plainExportName } from "./conformance.js";
 import { WIT_FILE } from "./package-files.js";
-import { ByteReader, rejected } from "./wasm/binary.js";
+import { ByteReader, rejected, unsupported } from "./wasm/binary.js";
 import { Section, sections } from "./wasm/module.js";
 
 const CORE_MODULE_SECTION = 1;
+const CANONICAL_SECTION = 8;
+const [LIFT, LOWER] = [0, 1];
+const [UTF8, MEMORY, POST_RETURN] = [0, 3, 5];
 
 /** Wraps a core module that fits the world as a standard component. */
 export async function makeComponent(core: Uint8Array): Promise<Uint8Array> {
@@ -34,10 +38,29 @@ export async function unbundle(component: Uint8Array): Promise<Uint8Array> {
       throw rejected(`the component imports ${quote(name)}; a guest may import only what wit/service.wit has`);
     }
   }
+  for (const [id, content] of sections(component))
+    if (id === CANONICAL_SECTION) checkCanonical(new ByteReader(content));
   const cores = [...sections(component)].filter(([id]) => id === CORE_MODULE_SECTION).map(([, core]) => core);
-  const working = cores.filter((core) => exportNames(core).includes("handle"));
+  const working = cores.filter((core) => exportNames(core).map(plainExportName).includes("handle"));
   if (working.length === 1) return working[0];
   throw rejected("the component must hold exactly one core module that exports `handle`; build it for wit/service.wit");
+}
+
+/** The host binds the core module in one way, so a component that asks for another would be misread. */
+function checkCanonical(reader: ByteReader): void {
+  reader.vector(() => {
+    const kind = reader.byte();
+    if (kind !== LIFT && kind !== LOWER) throw unsupported("a component's resources, tasks or threads");
+    reader.byte();
+    reader.u32();
+    reader.vector(() => {
+      const option = reader.byte();
+      if (option > POST_RETURN) throw unsupported("a component's async or GC options");
+      if (option >= MEMORY) reader.u32();
+      else if (option !== UTF8) throw unsupported("a string encoding other than UTF-8");
+    });
+    if (kind === LIFT) reader.u32();
+  });
 }
 
 function exportNames(core: Uint8Array): string[] {

@@ -4,8 +4,29 @@ import { rejected } from "./wasm/binary.js";
 import { type CoreModule, External, formatType, typeOfFunction } from "./wasm/module.js";
 
 const EXPORTS = new Map(Object.entries({ ...REQUIRED_EXPORTS, ...OPTIONAL_EXPORTS }));
+const PLAIN_INTERFACES = new Map(Object.keys(WORLD_IMPORTS).map((name) => [`cm32p2|${name.split(".")[0]}`, name]));
+const PLAIN_EXPORTS = new Map([
+  ["cm32p2_realloc", "cabi_realloc"],
+  ["cm32p2_initialize", "_initialize"],
+  ...["start", "commands", "handle"].flatMap((name): [string, string][] => [
+    [`cm32p2||${name}`, name],
+    [`cm32p2||${name}_post`, `cabi_post_${name}`],
+  ]),
+]);
 const USE_SDK_CONFIG =
   "compile with --config node_modules/ringfence/guest-sdk/asconfig.json, or with `ringfence build`";
+
+/** Toolchains spell the world's names in two ways. This turns the `cm32p2` one into the one that the host binds. */
+export function withPlainNames(module: CoreModule): CoreModule {
+  const imports = module.imports.map((each) => ({ ...each, module: PLAIN_INTERFACES.get(each.module) ?? each.module }));
+  const exports = module.exports.map((each) => ({ ...each, name: plainExportName(each.name) }));
+  if (new Set(exports.map(({ name }) => name)).size === exports.length) return { ...module, imports, exports };
+  throw rejected("the module has an export under both its plain name and its cm32p2 name; keep one of them");
+}
+
+export function plainExportName(name: string): string {
+  return PLAIN_EXPORTS.get(name) ?? name;
+}
 
 /** Refuses a valid module unless its imports and exports are those of the service world. */
 export function checkWorld(module: CoreModule): void {

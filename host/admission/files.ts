@@ -1,6 +1,7 @@
 import { createHash } from "node:crypto";
 import { readFileSync, realpathSync, statSync } from "node:fs";
 import { isAbsolute, relative, resolve, sep } from "node:path";
+import { RingfenceError } from "../protocol/errors.js";
 import { MEBIBYTE } from "../protocol/limits.js";
 import { rejected } from "./wasm/binary.js";
 
@@ -21,18 +22,17 @@ export function checkModuleSize(bytes: number): void {
   if (bytes > MAX_MODULE_BYTES) throw rejected(`the module is ${bytes} bytes; keep it to 16 MiB`);
 }
 
-/** Null unless it is a regular file: a pipe or a device could block the thread for ever. */
+/** Null unless it is a readable, regular file: a pipe or a device could block the thread for ever. */
 export function readRegular(file: string): Uint8Array | null {
-  let size: number;
   try {
     const stats = statSync(file, { throwIfNoEntry: false });
     if (!stats?.isFile()) return null;
-    size = stats.size;
-  } catch {
+    checkModuleSize(stats.size);
+    return readFileSync(file);
+  } catch (error) {
+    if (error instanceof RingfenceError) throw error;
     return null;
   }
-  checkModuleSize(size);
-  return readFileSync(file);
 }
 
 /** As `readRegular`, but null also if the file, with links followed, lies outside `folder`. */

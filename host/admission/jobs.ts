@@ -1,10 +1,10 @@
 import { type Fault, toFault } from "../protocol/errors.js";
 import type { Dependency } from "./asc/sources.js";
-import { checkWorld, withWorldExports } from "./conformance.js";
+import { checkWorld, withPlainNames, withWorldExports } from "./conformance.js";
 import { checkModuleSize } from "./files.js";
 import { checkModule, rewrite } from "./rewrite/rewrite.js";
 import { rejected } from "./wasm/binary.js";
-import type { CoreModule } from "./wasm/module.js";
+import { type CoreModule, formatType, parseModule } from "./wasm/module.js";
 
 // What the admission threads run. asc and jco are imported only by the jobs that need them.
 
@@ -30,44 +30,51 @@ export interface Built {
 }
 
 /** An error loses its class between threads, so jobs return theirs. */
-export type Outcome<Value> = { readonly value: Value } | { readonly fault: Fault };
+export type Outcome<Value> = ({ readonly value: Value } | { readonly fault: Fault }) & {
+  /** The signatures that the engine was shown, whether or not the module was admitted. */
+  readonly signatures: readonly string[];
+};
 
 export function admit(input: Input): Promise<Outcome<Admitted>> {
-  return attempt(async () => {
-    const { module, dependencies } = await load(input);
-    const { initialPages, maximumPages } = module.memory as NonNullable<CoreModule["memory"]>;
-    const models = module.custom.get(MODELS_SECTION);
-    if (models && models.length > MAX_MODELS_BYTES) throw rejected("the module's models are over 256 KiB; use fewer");
-    const wasm = rewrite(withWorldExports(module));
-    if (!WebAssembly.validate(wasm)) throw rejected("the module is past one of the engine's limits once metered");
-    return { wasm, initialPages, maximumPages, models: models ? Buffer.from(models).toString() : null, dependencies };
-  });
+  return attempt(input, ({ admitted }) => admitted);
 }
 
 export function build(input: Input): Promise<Outcome<Built>> {
-  return attempt(async () => {
-    const { core } = await load(input);
+  return attempt(input, async ({ core }) => {
     const { makeComponent, worldOf } = await import("./component.js");
     const component = "bytes" in input && isComponent(input.bytes) ? input.bytes : await makeComponent(core);
     return { component, world: await worldOf(component) };
   });
 }
 
-interface Loaded {
-  readonly core: Uint8Array;
-  readonly module: CoreModule;
-  readonly dependencies: readonly Dependency[];
+/** Admits the module, then lets `finish` make the job's value of it. */
+async function attempt<Value>(
+  input: Input,
+  finish: (made: { core: Uint8Array; admitted: Admitted }) => Value | Promise<Value>,
+): Promise<Outcome<Value>> {
+  let signatures: string[] = [];
+  try {
+    const { core, dependencies } =
+      "bytes" in input
+        ? { core: await coreOf(input.bytes), dependencies: [] }
+        : await (await import("./asc/compile.js")).compile(input.folder, input.entry);
+    checkModuleSize(core.length);
+    signatures = parseModule(core).types.map(formatType);
+    return { value: await finish({ core, admitted: admitCore(core, dependencies) }), signatures };
+  } catch (error) {
+    return { fault: { ...toFault(error), code: "rejected" }, signatures };
+  }
 }
 
-async function load(input: Input): Promise<Loaded> {
-  const { core, dependencies } =
-    "bytes" in input
-      ? { core: await coreOf(input.bytes), dependencies: [] }
-      : await (await import("./asc/compile.js")).compile(input.folder, input.entry);
-  checkModuleSize(core.length);
-  const module = checkModule(core);
+function admitCore(core: Uint8Array, dependencies: readonly Dependency[]): Admitted {
+  const module = withPlainNames(checkModule(core));
   checkWorld(module);
-  return { core, module, dependencies };
+  const { initialPages, maximumPages } = module.memory as NonNullable<CoreModule["memory"]>;
+  const models = module.custom.get(MODELS_SECTION);
+  if (models && models.length > MAX_MODELS_BYTES) throw rejected("the module's models are over 256 KiB; use fewer");
+  const wasm = rewrite(withWorldExports(module));
+  if (!WebAssembly.validate(wasm)) throw rejected("the module is past one of the engine's limits once metered");
+  return { wasm, initialPages, maximumPages, models: models ? Buffer.from(models).toString() : null, dependencies };
 }
 
 async function coreOf(bytes: Uint8Array): Promise<Uint8Array> {
@@ -77,12 +84,4 @@ async function coreOf(bytes: Uint8Array): Promise<Uint8Array> {
 /** After the magic number and the version comes the layer: 0 for a core module, 1 for a component. */
 function isComponent(bytes: Uint8Array): boolean {
   return Buffer.from(bytes.subarray(0, 4)).toString("latin1") === "\0asm" && bytes[6] === 1;
-}
-
-async function attempt<Value>(job: () => Promise<Value>): Promise<Outcome<Value>> {
-  try {
-    return { value: await job() };
-  } catch (error) {
-    return { fault: { ...toFault(error), code: "rejected" } };
-  }
 }

@@ -6,6 +6,8 @@ import { rejected } from "./wasm/binary.js";
 
 const IDLE_MS = 5000;
 const MAX_WAITING = 1024;
+/** The engine never forgets a signature, and slows as they mount up. This many may come from one guest's app. */
+const MAX_SIGNATURES = 4096;
 /** At least three, so that there is a thread for others while one client's jobs hang. */
 const THREADS = Math.max(3, Math.min(availableParallelism(), 8));
 
@@ -23,6 +25,7 @@ export class AdmissionThreads {
   private pool: Promise<Piscina> | undefined;
   private readonly running: Client[] = [];
   private readonly waiting: { client: Client; start(): void }[] = [];
+  private readonly signatures = new Map<string, Set<string>>();
   private closed = false;
 
   constructor(private readonly deadlineMs: number) {}
@@ -36,7 +39,9 @@ export class AdmissionThreads {
       this.startNext();
     });
     try {
+      const shown = this.signaturesOf(client);
       const outcome: jobs.Outcome<ValueOf<Name>> = await this.runOnThread(name, input);
+      for (const signature of outcome.signatures) shown?.add(signature);
       if ("fault" in outcome) throw toError(outcome.fault);
       return outcome.value;
     } finally {
@@ -48,6 +53,15 @@ export class AdmissionThreads {
   async close(): Promise<void> {
     this.closed = true;
     await (await this.pool)?.destroy();
+  }
+
+  /** Throws once a client that is not trusted has used up its share. */
+  private signaturesOf({ name, trusted }: Client): Set<string> | null {
+    if (trusted) return null;
+    const shown = this.signatures.get(name) ?? new Set();
+    this.signatures.set(name, shown);
+    if (shown.size <= MAX_SIGNATURES) return shown;
+    throw rejected(`the app's modules have used over ${MAX_SIGNATURES} function signatures; restart the host for more`);
   }
 
   private startNext(): void {

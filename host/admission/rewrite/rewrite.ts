@@ -25,13 +25,17 @@ export function checkModule(bytes: Uint8Array): CoreModule {
   const names = [...module.imports.map((each) => each.module), ...module.exports.map((each) => each.name)];
   const reserved = names.find((name) => name.startsWith(RUNTIME));
   if (reserved) throw rejected(`the module uses the name ${quote(reserved)}, which is the host's own; rename it`);
+  if (WebAssembly.validate(bytes as Uint8Array<ArrayBuffer>)) return module;
+  throw rejected(`the module is not valid WebAssembly: ${quote(whyInvalid(bytes))}; build it again`);
+}
+
+/** Only compiling gives the reason. */
+function whyInvalid(bytes: Uint8Array): string | undefined {
   try {
     new WebAssembly.Module(bytes as Uint8Array<ArrayBuffer>);
   } catch (error) {
-    const why = (error as Error).message.replace("WebAssembly.Module(): ", "");
-    throw rejected(`the module is not valid WebAssembly: ${quote(why)}; build it again`);
+    return (error as Error).message.replace("WebAssembly.Module(): ", "");
   }
-  return module;
 }
 
 /**

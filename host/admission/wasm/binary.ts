@@ -1,11 +1,17 @@
 import { RingfenceError } from "../../protocol/errors.js";
 
+const MAX_ITEMS = 100_000;
+
 export function rejected(why: string): RingfenceError {
   return new RingfenceError("rejected", why);
 }
 
 export function unsupported(feature: string): RingfenceError {
   return rejected(`the module uses ${feature}, which Ringfence does not admit; build it without`);
+}
+
+export function tooMany(count: number, what: string, most: number): RingfenceError {
+  return rejected(`the module has ${count} ${what}; keep it to ${most}`);
 }
 
 export function tooComplex(): RingfenceError {
@@ -59,9 +65,10 @@ export class ByteReader {
   }
 
   /** Items behind their count. Each takes a byte at least, which bounds the count. */
-  vector<Item>(item: () => Item): Item[] {
+  vector<Item>(item: () => Item, what = "items in one list", most = MAX_ITEMS): Item[] {
     const count = this.u32();
     if (count > this.bytes.length - this.offset) throw this.malformed();
+    if (count > most) throw tooMany(count, what, most);
     return Array.from({ length: count }, item);
   }
 

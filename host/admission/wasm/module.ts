@@ -1,5 +1,5 @@
 import { quote } from "../../protocol/text.js";
-import { ByteReader, type ByteWriter, rejected, unsupported } from "./binary.js";
+import { ByteReader, type ByteWriter, rejected, tooMany, unsupported } from "./binary.js";
 import { Op, PLAIN_OPS, SIMD_PREFIX, TYPE_NAMES, type ValueType, valueType } from "./opcodes.js";
 
 export const Section = {
@@ -22,9 +22,15 @@ export const Section = {
 export const External = { function: 0, table: 1, memory: 2, global: 3 } as const;
 
 export const CORE_HEADER = [0x00, 0x61, 0x73, 0x6d, 0x01, 0x00, 0x00, 0x00];
-export const MAX_TABLE_ENTRIES = 65_536;
+const MAX_TABLE_ENTRIES = 65_536;
 /** One call or branch moves this many values at most, so the meter may count it as one step. */
 const MAX_SIGNATURE_VALUES = 64;
+/** The engine keeps every distinct signature until the process ends. */
+const MAX_TYPES = 1024;
+/** Making an instance goes through these, and the table's entries, and cannot be metered. */
+const MAX_IMPORTS = 1024;
+const MAX_GLOBALS = 16_384;
+const MAX_DATA_SEGMENTS = 16_384;
 const MAX_PAGES = 65_536;
 const FUNCREF = 0x70;
 const FUNCTION_TYPE = 0x60;
@@ -120,13 +126,13 @@ function parseSection(module: CoreModule, id: number, reader: ByteReader): void 
       module.custom.set(reader.name(), reader.bytes.subarray(reader.offset));
       break;
     case Section.type:
-      module.types = reader.vector(() => parseType(reader));
+      module.types = reader.vector(() => parseType(reader), "types", MAX_TYPES);
       break;
     case Section.import:
-      reader.vector(() => parseImport(module, reader));
+      reader.vector(() => parseImport(module, reader), "imports", MAX_IMPORTS);
       break;
     case Section.function:
-      module.functions = reader.vector(() => reader.u32());
+      module.functions = reader.vector(() => reader.u32(), "functions");
       break;
     case Section.table:
       if (reader.vector(() => checkTable(reader)).length > 1) throw unsupported("multiple tables");
@@ -135,7 +141,7 @@ function parseSection(module: CoreModule, id: number, reader: ByteReader): void 
       reader.vector(() => parseMemory(module, reader, null));
       break;
     case Section.global:
-      module.globals = reader.vector(() => parseGlobal(reader));
+      module.globals = reader.vector(() => parseGlobal(reader), "globals", MAX_GLOBALS);
       break;
     case Section.export:
       module.exports = reader.vector(() => ({ name: reader.name(), kind: reader.byte(), index: reader.u32() }));
@@ -145,9 +151,13 @@ function parseSection(module: CoreModule, id: number, reader: ByteReader): void 
       break;
     case Section.element:
       module.elements = reader.vector(() => parseElements(reader)).flat();
+      checkEntries(module.elements.reduce((sum, { functions }) => sum + Math.max(1, functions.length), 0));
       break;
     case Section.code:
       module.bodies = reader.vector(() => reader.sized());
+      break;
+    case Section.data:
+      reader.vector(() => null, "data segments", MAX_DATA_SEGMENTS);
       break;
     case Section.tag:
       throw unsupported("exception handling");
@@ -189,9 +199,11 @@ function checkTable(reader: ByteReader): void {
   if (flags > 1) throw unsupported("shared or 64-bit tables");
   const entries = reader.u32();
   if (flags) reader.u32();
-  if (entries > MAX_TABLE_ENTRIES) {
-    throw rejected(`the module's table has ${entries} entries; keep it to ${MAX_TABLE_ENTRIES}`);
-  }
+  checkEntries(entries);
+}
+
+function checkEntries(entries: number): void {
+  if (entries > MAX_TABLE_ENTRIES) throw tooMany(entries, "table entries", MAX_TABLE_ENTRIES);
 }
 
 function parseGlobal(reader: ByteReader): CoreModule["globals"][number] {
