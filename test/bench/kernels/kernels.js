@@ -1,6 +1,6 @@
 import { fileURLToPath } from "node:url";
-import { compile } from "#host/admission/asc/compile.js";
-import { ENVIRONMENT_INTERFACE } from "#host/protocol/world.js";
+import { compile } from "../../../dist/admission/asc/compile.js";
+import { ENVIRONMENT_INTERFACE } from "../../../dist/protocol/world.js";
 
 /** Each kernel's export, with a size that runs for some milliseconds and one that runs for far less. */
 export const KERNELS = [
