@@ -1,7 +1,7 @@
-import { existsSync } from "node:fs";
+import { existsSync, realpathSync } from "node:fs";
 import { dirname, join, posix, sep } from "node:path";
 import { decodeTextFile } from "../../protocol/text-file.js";
-import { digest, readInside } from "../files.js";
+import { digest, isInside, readInside } from "../files.js";
 import { folderOfPackage, SDK_FOLDER } from "../package-files.js";
 
 /** What asc sees as the app's folder. It stands for nothing on disk, so no message shows a real path. */
@@ -34,12 +34,27 @@ export function readSource(folder: string, name: string): Uint8Array | null {
   const supplied = suppliedFile(packageName, file);
   if (supplied) return readInside(...supplied);
   const nested = join(folder, name.slice(0, -file.length));
-  if (name.startsWith("node_modules/") && existsSync(nested)) return readInside(nested, file);
+  if (name.startsWith("node_modules/") && existsSync(nested))
+    return readFromPackage(folder, name.slice(0, -file.length), packageName, file);
   for (let above = folder; ; above = dirname(above)) {
-    const installed = join(above, "node_modules", packageName);
-    if (existsSync(installed)) return readInside(installed, file);
+    const installed = join("node_modules", packageName);
+    if (existsSync(join(above, installed))) return readFromPackage(above, installed, packageName, file);
     if (above === dirname(above)) return null;
   }
+}
+
+/** A link in `node_modules` may lead anywhere, so one that leaves `base` must lead to the package it names. */
+function readFromPackage(base: string, installed: string, packageName: string, file: string): Uint8Array | null {
+  const root = join(base, installed);
+  try {
+    if (!isInside(realpathSync.native(base), realpathSync.native(root))) {
+      const manifest = readInside(root, "package.json");
+      if (!manifest || JSON.parse(decodeTextFile(manifest)).name !== packageName) return null;
+    }
+  } catch {
+    return null;
+  }
+  return readInside(root, file);
 }
 
 /** The files of one compile, as asc asks for them. */
