@@ -13,7 +13,7 @@ interface PendingRun {
 /** The queue, as the main thread sees it. */
 export class SqliteQueue implements Queue {
   private readonly lines = new Map<string, Line>();
-  private readonly watchers: ((topic: string) => void)[] = [];
+  private readonly watchers = new Set<(topic: string) => void>();
   /** Each topic's latest run, until it has its outcome. */
   private readonly runs = new Map<string, PendingRun>();
 
@@ -41,8 +41,14 @@ export class SqliteQueue implements Queue {
   }
 
   async watch(listener: (topic: string) => void): Promise<void> {
-    this.watchers.push(listener);
-    if (this.channel.exists) for (const topic of await this.channel.call("topicsWithQueued")) listener(topic);
+    const backlogs = this.channel.exists ? this.channel.call("topicsWithQueued") : [];
+    this.watchers.add(listener);
+    try {
+      for (const topic of await backlogs) listener(topic);
+    } catch (error) {
+      this.watchers.delete(listener);
+      throw error;
+    }
   }
 
   async topics(pattern: string, page: PageRequest): Promise<Page<Topic>> {
