@@ -1,0 +1,124 @@
+import { resolve } from "node:path";
+import { type Fault, isFault, RingfenceError, toFault } from "../protocol/errors.js";
+import { isRecord } from "../protocol/fields.js";
+import { Reply } from "../protocol/message.js";
+import { BROKER_PATH, covers, resolvePath, WASM_PATH } from "../protocol/path.js";
+import type { Context } from "../services/built-in.js";
+import type { SavedSpawn, SavedSpawns } from "./saved-spawns.js";
+import type { Call } from "./verbs.js";
+
+const SCRIPT_FILE = /^[^\n]+\.[cm]?[jt]s$/;
+
+/** What came of the saved spawns at a start. */
+export interface Restored {
+  readonly restored: readonly string[];
+  readonly failed: readonly (Fault & { readonly path: string })[];
+}
+
+/** Sends the control API's invokes, and keeps what they spawn for the next start. */
+export class Keeper {
+  /** Why a saved spawn did not come back. */
+  readonly failures = new WeakMap<SavedSpawn, Fault>();
+
+  constructor(
+    private readonly context: Context,
+    readonly saved: SavedSpawns,
+  ) {}
+
+  async invoke(call: Call): Promise<Reply> {
+    const target = resolvePath(call.target, "/", "target");
+    if (call.command === "spawn" && covers("/services/**", target)) return this.spawn({ ...call, target });
+    if (call.command === "stop" && (target === WASM_PATH || target === BROKER_PATH)) return this.stop(call);
+    return this.send(call);
+  }
+
+  /** One that fails is tried again if another came up after it, since it may have needed that one. */
+  async restore(): Promise<Restored> {
+    const { post, registry, logs } = this.context.broker;
+    const restored: string[] = [];
+    const triedAt = new Map<SavedSpawn, number>();
+    for (let due = this.saved.all(); due.length > 0; ) {
+      for (const spawn of due) {
+        triedAt.delete(spawn);
+        if (this.context.isClosing || this.saved.get(spawn.path) !== spawn) continue;
+        try {
+          await post.invoke(registry.host, spawn.target, "spawn", spawn.spec);
+          this.failures.delete(spawn);
+          restored.push(spawn.path);
+        } catch (error) {
+          this.failures.set(spawn, toFault(error));
+          triedAt.set(spawn, restored.length);
+        }
+      }
+      due = [...triedAt].filter(([, count]) => count < restored.length).map(([spawn]) => spawn);
+    }
+    const failed = [...triedAt.keys()].map((spawn) => ({ path: spawn.path, ...(this.failures.get(spawn) as Fault) }));
+    for (const { path, code, message } of failed) {
+      logs.write("error", path, `it did not come back, and stays saved until you stop it: ${code}: ${message}`);
+    }
+    return { restored, failed };
+  }
+
+  /** Resolves once it is on disk. */
+  async keep(spawn: SavedSpawn): Promise<void> {
+    this.saved.set(spawn);
+    await this.write(`${spawn.path} is running, but will not return after a restart`);
+  }
+
+  /** A spawn that outlived its deadline would be running and not saved, so it gets only the built-in's own. */
+  private async spawn(call: Call): Promise<Reply> {
+    this.saved.checkRoom(call.body.length);
+    const reply = await this.send({ ...call, options: { ...call.options, timeoutMs: undefined } });
+    const spec = anchor(JSON.parse(call.body.toString()), this.context.broker.registry.host.app.folder);
+    await this.keep({ path: reply.text(), target: call.target, spec });
+    return reply;
+  }
+
+  private async stop(call: Call): Promise<Reply> {
+    const spawn = this.saved.get(pathIn(call.body));
+    if (!spawn) return this.send(call);
+    // One that did not come back has only its record to lose.
+    const reply = await this.send(call).catch((error) =>
+      isFault(error, "not-found") ? Reply.of() : Promise.reject(error),
+    );
+    // The path is free before the stop is over, and may have been spawned again.
+    if (this.saved.get(spawn.path) === spawn) this.saved.delete(spawn.path);
+    await this.write(`${spawn.path} has stopped, but will return after a restart`);
+    return reply;
+  }
+
+  private send({ target, command, body, options }: Call): Promise<Reply> {
+    const { post, registry } = this.context.broker;
+    return post.invoke(registry.host, target, command, body, options);
+  }
+
+  private async write(consequence: string): Promise<void> {
+    try {
+      await this.saved.write();
+    } catch (error) {
+      const why = `${this.saved.file} cannot be written (${(error as Error).message})`;
+      throw new RingfenceError("failed", `${consequence}: ${why}`);
+    }
+  }
+}
+
+/** The path that a `stop` names. The built-in says what is wrong with a body that names none. */
+function pathIn(body: Buffer): string {
+  try {
+    return resolvePath(JSON.parse(body.toString()).path, "/");
+  } catch {
+    return "";
+  }
+}
+
+/** Makes a spec's file names absolute, since the next start may be from another folder. */
+function anchor(spec: Record<string, unknown>, folder: string): Record<string, unknown> {
+  const { module, script, contacts } = spec;
+  const anchorContact = (contact: unknown): unknown => (isRecord(contact) ? anchor(contact, folder) : contact);
+  return {
+    ...spec,
+    ...(typeof module === "string" && { module: resolve(folder, module) }),
+    ...(typeof script === "string" && SCRIPT_FILE.test(script) && { script: resolve(folder, script) }),
+    ...(contacts ? { contacts: [contacts].flat().map(anchorContact) } : {}),
+  };
+}
