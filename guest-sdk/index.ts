@@ -3,9 +3,11 @@
 export { JSON } from "json-as";
 export * from "./ask";
 export * from "./crypto";
+export { Delivery, delivery } from "./delivery";
 export { on, onStart } from "./handlers";
 export { Headers } from "./headers";
 export * from "./http/index";
+export { KeyPage, kv } from "./kv";
 export { Message } from "./message";
 export * from "./models/index";
 export * from "./patterns";

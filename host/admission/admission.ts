@@ -39,6 +39,8 @@ interface Remembered {
 
 /** Turns source or bytes into a program, off the main thread, once for each content. */
 export class Admission {
+  /** Hears of each module that is not in the cache, as work on it begins. */
+  onCompile: (name: string, work: Promise<unknown>) => void = () => {};
   private readonly threads: AdmissionThreads;
   private readonly disk = new DiskCache(defaultCacheFolder());
   /** In order of last use. */
@@ -60,7 +62,9 @@ export class Admission {
         // Clients share no job, since a job waits behind the others of the client that started it.
         const job = digest(key, folder, request.client.name);
         let making = this.underway.get(job);
-        making ??= this.make(key, input, request.client).finally(() => this.underway.delete(job));
+        making ??= this.make(key, input, request.client, "admit", file && basename(file)).finally(() =>
+          this.underway.delete(job),
+        );
         this.underway.set(job, making);
         known = await making;
       }
@@ -68,6 +72,14 @@ export class Admission {
       const imported = known.dependencies.map(([name]) => resolve(folder, name));
       return { program: known.program, files: [...new Set(file ? [file, ...imported] : [])] };
     });
+  }
+
+  /** Makes the program that runs scripts, from the bytes of its package. */
+  async admitEngine(bytes: Uint8Array): Promise<Program> {
+    const key = digest(toolsDigest(), "engine", "", bytes);
+    return (
+      await this.make(key, { bytes }, { name: "/services/scripting", trusted: true }, "engine", "the JavaScript engine")
+    ).program;
   }
 
   /** Makes the standard component for a module that would be admitted. */
@@ -79,12 +91,20 @@ export class Admission {
     return this.threads.close();
   }
 
-  private async make(key: string, input: Input, client: Client): Promise<Remembered> {
+  private async make(
+    key: string,
+    input: Input,
+    client: Client,
+    job: "admit" | "engine",
+    name = "a module",
+  ): Promise<Remembered> {
     let admitted: Admitted | null = this.disk.read(key);
     if (!admitted || !isCurrent(admitted.dependencies, "folder" in input ? input.folder : "")) {
       // The key was made from the bytes as they are now, and their owner may change them while the job waits.
       const fixed = "bytes" in input ? { bytes: new Uint8Array(input.bytes) } : input;
-      admitted = await this.threads.run("admit", fixed, client);
+      const work = this.threads.run(job, fixed, client);
+      this.onCompile(name, work);
+      admitted = await work;
       await this.disk.write(key, admitted);
     }
     const { wasm, initialPages, maximumPages, models, dependencies } = admitted;
@@ -133,7 +153,7 @@ function locate(request: Request): { input: Input; content: Uint8Array; file?: s
   return { input: { folder: dirname(real), entry: basename(real) }, content, file };
 }
 
-function isCurrent(dependencies: readonly Dependency[], folder: string): boolean {
+export function isCurrent(dependencies: readonly Dependency[], folder: string): boolean {
   return dependencies.every(([name, known]) => {
     const content = readSource(folder, name);
     return (content && digest(content)) === known;

@@ -39,6 +39,20 @@ export function admit(input: Input): Promise<Outcome<Admitted>> {
   return attempt(input, ({ admitted }) => admitted);
 }
 
+/** `input` is the JavaScript engine, which is ours to trust and has a world of its own. */
+export async function engine(input: Input): Promise<Outcome<Admitted>> {
+  try {
+    const module = (await import("./engine/adapt.js")).adaptEngine((input as { bytes: Uint8Array }).bytes);
+    const { initialPages, maximumPages } = module.memory as NonNullable<CoreModule["memory"]>;
+    return {
+      value: { wasm: rewrite(module), initialPages, maximumPages, models: null, dependencies: [] },
+      signatures: [],
+    };
+  } catch (error) {
+    return { fault: { ...toFault(error), code: "rejected" }, signatures: [] };
+  }
+}
+
 export function build(input: Input): Promise<Outcome<Built>> {
   return attempt(input, async ({ core }) => {
     const { makeComponent, worldOf } = await import("./component.js");

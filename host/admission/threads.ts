@@ -11,8 +11,8 @@ const MAX_SIGNATURES = 4096;
 /** At least three, so that there is a thread for others while one client's jobs hang. */
 const THREADS = Math.max(3, Math.min(availableParallelism(), 8));
 
-type JobName = "admit" | "build";
-type ValueOf<Name extends JobName> = Name extends "admit" ? jobs.Admitted : jobs.Built;
+type JobName = "admit" | "engine" | "build";
+type ValueOf<Name extends JobName> = Name extends "build" ? jobs.Built : jobs.Admitted;
 
 /** Who a job is for. Each client gets a few threads at most, and waits behind its own jobs. */
 export interface Client {

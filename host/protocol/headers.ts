@@ -20,7 +20,8 @@ export const HOST_HEADER_PREFIX = "ringfence-";
 export function packHeaders(headers: HeadersInput | undefined): Uint8Array {
   if (headers === undefined) return NO_BYTES;
   const texts: string[] = [];
-  for (const [name, value] of Array.isArray(headers) ? headers : Object.entries(headers)) {
+  for (const pair of Array.isArray(headers) ? headers : Object.entries(headers)) {
+    const [name, value] = Array.isArray(pair) ? pair : [pair];
     for (const each of Array.isArray(value) ? value : [value]) {
       if (typeof name !== "string" || typeof each !== "string") {
         throw new RingfenceError("invalid", `headers: expected a string for ${quote(name)}, got ${quote(each)}`);

@@ -2,6 +2,7 @@ import { isUtf8 } from "node:buffer";
 import { asBuffer, decodeText } from "./bytes.js";
 import type { Answer } from "./envelope.js";
 import type { Fault } from "./errors.js";
+import { type HeaderPairs, unpackHeaders } from "./headers.js";
 import { MEBIBYTE } from "./limits.js";
 
 /** A larger reply is not spelled out as JSON, since that would hold up the thread. */
@@ -30,6 +31,8 @@ export interface Outcome extends Started {
   readonly reply: string | null;
   /** `base64` if the body is not UTF-8. */
   readonly encoding: "utf8" | "base64";
+  /** The reply's headers, as pairs of name and value. */
+  readonly headers: HeaderPairs;
   readonly error: Fault | null;
   readonly endedAt: number;
 }
@@ -44,6 +47,7 @@ export function outcomeOf(started: Started, answer: Answer): Outcome {
     ok: error === null,
     reply: body && (isText ? decodeText(body) : asBuffer(body).toString("base64")),
     encoding: isText ? "utf8" : "base64",
+    headers: error === null ? unpackHeaders(answer.headers) : [],
     error,
     endedAt: Date.now(),
   };

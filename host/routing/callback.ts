@@ -24,8 +24,10 @@ export function sendOutcome(
     return;
   }
   let body = encodeBody(outcomeOf(started, answer));
-  if (answer.body && route.endpoints.some(({ messageBytes }) => body.length > messageBytes)) {
-    body = encodeBody(outcomeOf(started, new Answer(replyTooLarge(answer.body.length), null)));
+  if (!answer.error && route.endpoints.some(({ messageBytes }) => body.length > messageBytes)) {
+    body = encodeBody(
+      outcomeOf(started, new Answer(replyTooLarge((answer.body?.length ?? 0) + answer.headers.length), null)),
+    );
   }
   const envelope = new Envelope(callback.target, callback.command, body, NO_BYTES);
   envelope.stamp(senderId, started.source, parseCid(started.cid) as Cid);

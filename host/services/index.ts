@@ -23,7 +23,11 @@ const BUILT_INS: readonly Entry[] = [
     startsAtOnce: ({ data, nats }) => nats !== undefined || existsSync(data),
   },
   { paths: ["/services/kv"], load: () => import("./kv.js") },
-  { paths: ["/services/crypto"], load: () => import("./crypto/index.js") },
+  {
+    paths: ["/services/crypto"],
+    load: () => import("./crypto/index.js"),
+    startsAtOnce: ({ secretKeys }) => secretKeys.length > 0,
+  },
   { paths: ["/services/http"], load: () => import("./http/index.js"), startsAtOnce: ({ api }) => api !== undefined },
   { paths: ["/services/rest"], load: () => import("./rest/index.js") },
   { paths: ["/services/view"], load: () => import("./view/index.js") },

@@ -30,6 +30,8 @@ export type OwnVerb = "listen" | "unlisten" | "grant" | "revoke" | "stop";
 /** A waiter that an instance cannot go on without, which is how deadlocks are traced. */
 export interface Waiting extends Waiter {
   readonly agent: Agent;
+  /** Its instance has another call pending, and may hold only one place in a full mailbox. */
+  readonly isExtra?: boolean;
 }
 
 /** What an agent needs of the instance that it acts for. */
@@ -68,7 +70,7 @@ export class Agent implements Cid {
   constructor(
     readonly principal: Principal,
     private readonly version: Version,
-    private readonly app: App,
+    readonly app: App,
     post: Post,
   ) {
     this.placement = version.placement;
@@ -257,7 +259,7 @@ export class Agent implements Cid {
     const time = now();
     envelope.deadline = timeoutMs > 0 ? Math.min(this.deadline, time + timeoutMs) : this.deadline;
     envelope.chain = this.chain();
-    envelope.patient = true;
+    envelope.patient = waiter.isExtra !== true;
     envelope.call = -1;
     this.send(envelope, waiter, time);
     this.lastCall = envelope.call;

@@ -22,6 +22,10 @@ export interface Guest {
   readonly memoryBytes: number;
   /** Whether its last attempt to grow its memory was refused, which makes a trap a `memory-limit`. */
   readonly isOutOfMemory: boolean;
+  /** True while it does fixed work of the host's own, which does not count against `cpuMs`. */
+  readonly isSettingUp?: boolean;
+  /** Whether a message to `target` is welcome whatever its command. */
+  takesAnyCommandAt?(target: string): boolean;
   /** A `dormant` guest is asked for its commands without being started. */
   boot(dormant: boolean): Step;
   handle(envelope: Envelope): Step;

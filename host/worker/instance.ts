@@ -83,7 +83,9 @@ export class Instance implements Principal {
     this.home.post.outbox.drain();
     const end = now();
     if (this.step === Step.done || this.fault !== null) return end;
-    this.usedMs += Math.min(end - time, MAX_CHARGE_MS + slice.copiedBytes * COPY_MS_PER_BYTE);
+    if (!this.guest?.isSettingUp) {
+      this.usedMs += Math.min(end - time, MAX_CHARGE_MS + slice.copiedBytes * COPY_MS_PER_BYTE);
+    }
     if (this.usedMs >= cpuMs) {
       this.fault = this.blame("cpu-limit", `was cut off after running for ${cpuMs} ms; raise its limits.cpuMs`);
     } else if (time > this.deadline + GRACE_MS) {

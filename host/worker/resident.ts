@@ -151,7 +151,7 @@ export class Resident implements Runnable, Home {
     if (envelope === null) return null;
     const instance = this.idle[this.idle.length - 1];
     const commands = instance.commands as ReadonlySet<string>;
-    if (!commands.has(envelope.command)) {
+    if (!commands.has(envelope.command) && !instance.guest?.takesAnyCommandAt?.(envelope.target)) {
       const why = noSuchCommand(envelope.target, envelope.command, [...commands]);
       this.answer(envelope, Answer.fail("unknown-command", why));
       return null;

@@ -19,7 +19,14 @@ export function tempFolder(files = {}) {
 export async function startHost(options = {}) {
   const logged = [];
   const data = options.data ?? join(tempFolder(), "data");
-  const host = await createHost({ workers: 1, port: 0, log: (entry) => logged.push(entry), ...options, data });
+  const host = await createHost({
+    workers: 1,
+    port: 0,
+    compileMs: 170_000,
+    log: (entry) => logged.push(entry),
+    ...options,
+    data,
+  });
   onTestFinished(() => host.close());
   return Object.assign(host, { logged });
 }

@@ -16,11 +16,17 @@ export interface Compiled {
   readonly dependencies: readonly Dependency[];
 }
 
+/** For a build that is not a service's, such as the test harness's. */
+export interface Extra {
+  readonly flags?: readonly string[];
+  readonly transforms?: readonly unknown[];
+}
+
 /**
  * Compiles `entry`, a file below `folder`, with the SDK's settings. The guest's own asconfig and
  * transforms are never read, since a transform is JavaScript that would run in the host.
  */
-export async function compile(folder: string, entry: string): Promise<Compiled> {
+export async function compile(folder: string, entry: string, extra: Extra = {}): Promise<Compiled> {
   const settings = JSON.parse(readFileSync(join(SDK_FOLDER, "asconfig.json"), "utf8"));
   const config = JSON.stringify({ options: { ...settings.options, transform: undefined, path: undefined } });
   const jsonTransform = await import(pathToFileURL(join(folderOfPackage("json-as"), "transform/lib/index.js")).href);
@@ -28,23 +34,26 @@ export async function compile(folder: string, entry: string): Promise<Compiled> 
   const errors: string[] = [];
   let core: Uint8Array | undefined;
   let printed = "";
-  const { error } = await asc.main([`./${entry}`, "--baseDir", ROOT, "--outFile", "core.wasm", "--noColors"], {
-    stdout: asc.createMemoryStream(),
-    stderr: {
-      write: (text) => {
-        printed = String(text);
+  const { error } = await asc.main(
+    [`./${entry}`, "--baseDir", ROOT, "--outFile", "core.wasm", "--noColors", ...(extra.flags ?? [])],
+    {
+      stdout: asc.createMemoryStream(),
+      stderr: {
+        write: (text) => {
+          printed = String(text);
+        },
+      },
+      transforms: [RingfenceTransform, jsonTransform.default, ...(extra.transforms ?? [])],
+      listFiles: () => [],
+      readFile: (file, directory) => (file === "asconfig.json" ? config : sources.read(file, directory)),
+      writeFile: (_file, content) => {
+        if (typeof content !== "string") core = content;
+      },
+      reportDiagnostic: (diagnostic) => {
+        if (diagnostic.category === ERROR_CATEGORY) errors.push(describe(diagnostic, printed));
       },
     },
-    transforms: [RingfenceTransform, jsonTransform.default],
-    listFiles: () => [],
-    readFile: (file, directory) => (file === "asconfig.json" ? config : sources.read(file, directory)),
-    writeFile: (_file, content) => {
-      if (typeof content !== "string") core = content;
-    },
-    reportDiagnostic: (diagnostic) => {
-      if (diagnostic.category === ERROR_CATEGORY) errors.push(describe(diagnostic, printed));
-    },
-  });
+  );
   if (core && !error) return { core, dependencies: sources.dependencies };
   const shown = errors.length > 0 ? errors.slice(0, MAX_ERRORS_SHOWN) : [printable(shorten(`${error?.message}`, 300))];
   if (errors.length > shown.length) shown.push(`and ${errors.length - shown.length} more errors`);

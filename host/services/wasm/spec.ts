@@ -35,6 +35,11 @@ export interface GuestSpec extends Rights {
   readonly origin?: string;
 }
 
+/** Whether a `script` is a file's name rather than source text. */
+export function namesScriptFile(script: string): boolean {
+  return /^[^\n]+\.[cm]?[jt]s$/.test(script);
+}
+
 /** Reads the specs that one requester sends. */
 export class SpecReader {
   constructor(
@@ -52,7 +57,7 @@ export class SpecReader {
       requester.app.path,
       "listen",
     );
-    const isFile = typeof source === "string" && (kind === "wasm" || /^[^\n]+\.[cm]?[jt]s$/.test(source));
+    const isFile = typeof source === "string" && (kind === "wasm" || namesScriptFile(source));
     const folder = isFile ? dirname(resolve(requester.app.folder, source)) : requester.app.folder;
     const app = this.broker.registry.appFor(requester, path, folder);
     const alone = app !== requester.app && isFile;
