@@ -109,6 +109,14 @@ describe("between two refuels", () => {
     expect(most).toBeLessThan(bound);
   });
 
+  test("only a few functions that are slow to compile can be entered", async () => {
+    const branches = "(br_if 0 (i32.load (i32.const 0))) ".repeat(3000);
+    const body = `(local ${"i32 ".repeat(500)}) ${work(1)} (if (i32.load (i32.const 0)) (then (loop ${branches})))`;
+    const heavy = times(30, (index) => `(func $f${index} ${body})`);
+    const main = `(func (export "main") ${times(30, (index) => `(call $f${index})`)})`;
+    expect(await mostBetweenRefuels(`${heavy} ${main}`)).toBeLessThanOrEqual(4);
+  });
+
   test("a loop of host calls makes under a thousand", async () => {
     const most = await mostBetweenRefuels(forever("(call $note (i32.const 0))"), ({ notes }) => notes.length);
     expect(most).toBeLessThan(1000);

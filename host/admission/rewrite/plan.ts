@@ -1,5 +1,6 @@
 import type { Body, Instruction } from "../wasm/body.js";
 import { Op } from "../wasm/opcodes.js";
+import { fuelForCompiling } from "./burden.js";
 import { CHECK, type Cost, MAX_UNCHECKED, type Metered, meter } from "./meter.js";
 
 /** A function no heavier than this needs no check on entry: its callers pay for it. */
@@ -78,13 +79,13 @@ function planFunction(body: Body, plans: readonly Plan[]): Plan {
   return { weight, tail, checksOnEntry: false, pausable };
 }
 
-function meterWithEntryCheck({ instructions, locals }: Body, plans: readonly Plan[]): Metered {
-  const metered = meter(instructions, ({ op, index }) => {
+function meterWithEntryCheck(body: Body, plans: readonly Plan[]): Metered {
+  const metered = meter(body.instructions, ({ op, index }) => {
     if (op === Op.call) return plans[index];
     if (op === Op.callIndirect) return INDIRECT_CALL;
     return op === Op.unreachable ? TRAP : ONE_STEP;
   });
   // Entering a function clears its locals, of which it may have thousands.
-  metered.instructions[0].index += locals.length >>> 1;
+  metered.instructions[0].index += (body.locals.length >>> 1) + fuelForCompiling(body);
   return metered;
 }
