@@ -2,13 +2,16 @@ import { existsSync } from "node:fs";
 import { Worker } from "node:worker_threads";
 import { RingfenceError, toError } from "../../protocol/errors.js";
 import { storeClosed } from "../rules.js";
-import type { Operations, Outcome, Request } from "./engine.js";
+import type { Committed, Operations, Request } from "./engine.js";
 
 /** How long a request that nobody is waiting for may wait for company. */
 const LAZY_MS = 5;
 
 /** After the database fails to open, requests get the same error for this long without a new thread. */
 const REOPEN_MS = 250;
+
+/** Up to here, a second commit costs less than having each thread wait while the other works. */
+const QUICK_SYNC_MS = 0.5;
 
 type Name = keyof Operations;
 
@@ -34,6 +37,7 @@ export class Channel {
   private immediate: NodeJS.Immediate | undefined;
   private timer: NodeJS.Timeout | undefined;
   private failure: { error: RingfenceError; until: number } | undefined;
+  private syncMs = 0;
   private closing: Promise<void> | undefined;
 
   constructor(readonly file: string) {}
@@ -66,6 +70,11 @@ export class Channel {
       else this.immediate ??= setImmediate(() => this.send());
     }
     return pending as Pending<ReturnType<Operations[N]>>;
+  }
+
+  /** Gives an idle thread what has gathered so far, if the disk is quick, so that both threads work at once. */
+  sendIfIdle(): void {
+    if (this.sent.length === 0 && this.syncMs < QUICK_SYNC_MS) this.send();
   }
 
   /** Resolves when the thread has ended, which is when the file's lock is free. */
@@ -106,7 +115,7 @@ export class Channel {
   private start(): Worker {
     const worker = new Worker(new URL("./thread.js", import.meta.url), { workerData: this.file, execArgv: [] });
     let why = `the thread that serves ${this.file} ended`;
-    worker.on("message", (message: Outcome[] | string) => {
+    worker.on("message", (message: Committed | string) => {
       if (typeof message === "string") why = message;
       else this.receive(message);
     });
@@ -122,7 +131,8 @@ export class Channel {
     return worker;
   }
 
-  private receive(outcomes: readonly Outcome[]): void {
+  private receive({ outcomes, syncMs }: Committed): void {
+    this.syncMs = syncMs;
     for (const [index, pending] of this.sent.splice(0, outcomes.length).entries()) {
       const [fault, value] = outcomes[index];
       if (fault) pending.reject(toError(fault));

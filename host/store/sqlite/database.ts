@@ -11,6 +11,8 @@ export class Database {
   private readonly connection: Libsql.Database;
   private readonly statements = new Map<string, Libsql.Statement>();
   private syncs = true;
+  /** About how long a commit that waits for the disk has taken lately. It rises slowly, so one stall hardly counts. */
+  syncMs = 0;
 
   constructor(readonly file: string) {
     createIfMissing(file);
@@ -49,7 +51,9 @@ export class Database {
     this.run("BEGIN");
     try {
       const result = work();
+      const start = performance.now();
       this.run("COMMIT");
+      if (sync) this.syncMs = Math.min(performance.now() - start, this.syncMs + 0.1);
       return result;
     } catch (error) {
       if (this.connection.inTransaction) this.connection.exec("ROLLBACK");

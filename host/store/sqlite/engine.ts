@@ -44,6 +44,12 @@ export type Operations = ReturnType<typeof operationsOn>;
 export type Request = readonly [name: keyof Operations, ...parameters: unknown[]];
 export type Outcome = readonly [fault: Fault] | readonly [fault: null, value: unknown];
 
+/** What the store's thread posts after each commit. */
+export interface Committed {
+  readonly outcomes: readonly Outcome[];
+  readonly syncMs: number;
+}
+
 /** These are promised to survive a power cut. Losing any other change only repeats a delivery. */
 const SYNCED: ReadonlySet<keyof Operations> = new Set(["append", "revive", "purge", "set", "delete", "increment"]);
 
@@ -61,6 +67,10 @@ export class Engine {
     this.owners = new Owners(this.database);
     this.topics = new Topics(this.database, this.owners);
     this.operations = operationsOn(this.database, this.owners, this.topics);
+  }
+
+  get syncMs(): number {
+    return this.database.syncMs;
   }
 
   /** No outcome is known before the commit, so no read ever shows what a crash could take back. */

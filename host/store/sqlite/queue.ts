@@ -5,6 +5,9 @@ import { Line } from "./line.js";
 import type { Selection } from "./messages.js";
 import { Run } from "./run.js";
 
+/** A run of this many messages takes about as long to insert as a quick disk takes to sync. */
+const WORTH_A_COMMIT = 32;
+
 interface PendingRun {
   readonly run: Run;
   readonly pending: Pending<(number | Fault)[]>;
@@ -23,6 +26,7 @@ export class SqliteQueue implements Queue {
     let open = this.runs.get(message.topic);
     if (!open?.pending.isOpen || !open.run.admits(message, bounds)) open = this.beginRun(message, bounds);
     const index = open.run.add(message);
+    if (index + 1 === WORTH_A_COMMIT) this.channel.sendIfIdle();
     return open.pending.outcome.then((outcomes) => {
       const outcome = outcomes[index];
       if (typeof outcome === "number") return String(outcome);

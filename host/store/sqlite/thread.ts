@@ -2,7 +2,7 @@
 
 import { type MessagePort, parentPort, receiveMessageOnPort, workerData } from "node:worker_threads";
 import { explain } from "./database.js";
-import { Engine, type Request } from "./engine.js";
+import { type Committed, Engine, type Request } from "./engine.js";
 
 const SWEEP_MS = 1000;
 
@@ -30,7 +30,7 @@ function serve(port: MessagePort, engine: Engine): void {
       if (waiting === undefined) break;
       requests = requests.concat(waiting.message);
     }
-    port.postMessage(engine.commit(requests));
+    port.postMessage({ outcomes: engine.commit(requests), syncMs: engine.syncMs } satisfies Committed);
   });
 }
 
