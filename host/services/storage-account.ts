@@ -5,7 +5,9 @@ import { MEBIBYTE } from "../protocol/limits.js";
 import type { PageRequest, Quota, Quotas } from "../store/store.js";
 
 const MAX_RUNNING = 256;
-const MAX_RUNNING_BYTES = 128 * MEBIBYTE;
+/** What others may have to wait behind, in one commit. */
+const MAX_REQUEST_BYTES = 8 * MEBIBYTE;
+const MAX_ANSWER_BYTES = 128 * MEBIBYTE;
 const MAX_WAITING = 8192;
 const MAX_WAITING_BYTES = 64 * MEBIBYTE;
 
@@ -33,7 +35,8 @@ export interface Weight {
 /** What one guest and its descendants have asked of the store. A flood waits here, behind itself. */
 class Turnstile {
   private running = 0;
-  private runningBytes = 0;
+  private requestBytes = 0;
+  private answerBytes = 0;
   private waitingBytes = 0;
   private readonly waiting: { weight: Weight; start(): void }[] = [];
 
@@ -47,18 +50,21 @@ class Turnstile {
   }
 
   private hasRoom({ requestBytes, answerBytes }: Weight): boolean {
-    const fits = this.runningBytes + requestBytes + answerBytes <= MAX_RUNNING_BYTES;
+    const fits =
+      this.requestBytes + requestBytes <= MAX_REQUEST_BYTES && this.answerBytes + answerBytes <= MAX_ANSWER_BYTES;
     return this.running === 0 || (fits && this.running < MAX_RUNNING);
   }
 
   private async run<Value>({ requestBytes, answerBytes }: Weight, work: () => Promise<Value>): Promise<Value> {
     this.running++;
-    this.runningBytes += requestBytes + answerBytes;
+    this.requestBytes += requestBytes;
+    this.answerBytes += answerBytes;
     try {
       return await work();
     } finally {
       this.running--;
-      this.runningBytes -= requestBytes + answerBytes;
+      this.requestBytes -= requestBytes;
+      this.answerBytes -= answerBytes;
       while (this.waiting.length > 0 && this.hasRoom(this.waiting[0].weight)) {
         const [{ weight, start }] = this.waiting.splice(0, 1);
         this.waitingBytes -= weight.requestBytes;

@@ -1,6 +1,8 @@
 // format-1/store.db was written by the first release. It must open for ever: never write it again.
 
 import { cpSync } from "node:fs";
+import { join } from "node:path";
+import Database from "libsql";
 import { expect, onTestFinished, test } from "vitest";
 import { unpackHeaders } from "#host/protocol/headers.js";
 import { SqliteStore } from "#host/store/sqlite/sqlite-store.js";
@@ -9,9 +11,15 @@ import { append, appendAll, bodiesIn, describeTopic, handle, numbers, take, text
 
 const newFolder = dataFolders();
 
-function openFormat1() {
+/** A copy of the fixture, changed first by `sql` if that is given. */
+function openFormat1(sql) {
   const folder = newFolder();
   cpSync(new URL("./format-1", import.meta.url), folder, { recursive: true });
+  if (sql) {
+    const database = new Database(join(folder, "store.db"));
+    database.exec(sql);
+    database.close();
+  }
   const store = new SqliteStore(folder);
   onTestFinished(() => store.close());
   return store;
@@ -50,6 +58,12 @@ test("format 1: keys and usage", async () => {
   expect([await store.usage("/sender"), await store.usage("/sender/child")]).toEqual([890, 148]);
   expect([...(await store.keys.get("/sender", "naïve"))]).toEqual([0, 255]);
   expect(await store.keys.increment("/sender/child", "count", 1n, UNLIMITED)).toBe(42n);
+});
+
+test("an idempotency key is forgotten after a day, and not before", async () => {
+  const hoursOld = (hours) => openFormat1(`UPDATE receipts SET stored_at = ${Date.now() - hours * 3_600_000}`);
+  expect(await append(hoursOld(23.9), "again", { idempotencyKey: "once" })).toBe("2");
+  expect(await append(hoursOld(24.1), "again", { idempotencyKey: "once" })).toBe("6");
 });
 
 test("an export has every key and undelivered message, with its state and owners", async () => {

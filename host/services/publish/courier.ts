@@ -35,6 +35,7 @@ export class Courier {
   private stop = new AbortController();
   private pauses = 0;
   private readonly quietUntil = { warn: 0, error: 0 };
+  private lastComplaint = "";
   private lastEnding: Promise<void> | undefined;
 
   constructor(
@@ -50,7 +51,7 @@ export class Courier {
         await this.drain();
       } catch (error) {
         if (this.stop.signal.aborted) continue;
-        if (this.pauses === 0) this.complain(error);
+        this.complain(error);
         this.hasNews = true;
         await this.pause();
       }
@@ -122,7 +123,9 @@ export class Courier {
   }
 
   private complain(error: unknown): void {
-    this.log("error", `durable delivery is held up: ${toFault(error).message}`);
+    const { message } = toFault(error);
+    if (message !== this.lastComplaint) this.log("error", `durable delivery is held up: ${message}`);
+    this.lastComplaint = message;
   }
 
   /** A backlog can fail thousands of times a second. Each dead letter keeps its own error. */
