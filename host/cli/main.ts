@@ -8,9 +8,21 @@ const [EXIT_FAILURE, EXIT_USAGE] = [1, 2];
 
 /** Every command, in the order of the help. Only the one that was typed is loaded. */
 const COMMANDS: Readonly<Record<string, () => Promise<{ define(command: Command): void }>>> = {
+  new: () => import("./new.js"),
   build: () => import("./build.js"),
   inspect: () => import("./inspect.js"),
   run: () => import("./run.js"),
+  up: () => import("./up.js"),
+  spawn: () => import("./spawn.js"),
+  stop: () => import("./stop.js"),
+  reload: () => import("./reload.js"),
+  ps: () => import("./ps.js"),
+  logs: () => import("./logs.js"),
+  listen: () => import("./listen.js"),
+  invoke: () => import("./invoke.js"),
+  event: () => import("./event.js"),
+  publish: () => import("./publish.js"),
+  repl: () => import("./repl.js"),
 };
 
 async function main(words: readonly string[]): Promise<void> {

@@ -1,10 +1,8 @@
-import { basename } from "node:path";
 import type { Command } from "commander";
 import { BODY_HELP, type HeaderFlag, headerOption, printReply, readBody, readHeaders } from "./shared/bodies.js";
 import { type CompileFlag, compileOption } from "./shared/component.js";
 import { type DataFlag, type JsonFlag, jsonOption } from "./shared/options.js";
 import { logTo, withOwnHost } from "./shared/own-host.js";
-import { withProgress } from "./shared/progress.js";
 import { addSpecOptions, pathFor, readSpec, type SpecFlags } from "./shared/spec-flags.js";
 
 interface Flags extends SpecFlags, HeaderFlag, CompileFlag, JsonFlag, Partial<DataFlag> {}
@@ -28,7 +26,7 @@ async function run(file: string, command: string, typedBody: string | undefined,
   const body = await readBody(typedBody);
   const { data, compileMs } = flags;
   await withOwnHost({ data, compileMs, log: logTo(flags.json ? "json" : "text") }, async (host) => {
-    const path = await withProgress(basename(file), host.spawn(spec));
+    const path = await host.spawn(spec);
     printReply(flags, await host.invoke(path, command, body, { headers }));
   });
 }

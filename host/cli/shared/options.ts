@@ -2,6 +2,8 @@
 
 import { Option } from "commander";
 
+const DEFAULT_DATA = ".ringfence";
+
 export interface JsonFlag {
   readonly json?: boolean;
 }
@@ -15,7 +17,10 @@ export function jsonOption(): Option {
 }
 
 export function dataOption(): Option {
-  return new Option("--data <folder>", "the host's data folder").env("RINGFENCE_DATA").default(".ringfence");
+  return new Option("--data <folder>", "the host's data folder")
+    .env("RINGFENCE_DATA")
+    .default(DEFAULT_DATA)
+    .argParser((typed) => typed || DEFAULT_DATA);
 }
 
 /** The parser for a flag that may be given more than once. */

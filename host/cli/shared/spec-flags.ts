@@ -1,14 +1,14 @@
 // A service's spec, as `spawn` and `run` take it. The host checks the values.
 
-import { readFileSync } from "node:fs";
 import { dirname, resolve } from "node:path";
 import type { Command } from "commander";
 import type { Spec } from "../../embedding/specs.js";
 import { RingfenceError } from "../../protocol/errors.js";
 import { isRecord } from "../../protocol/fields.js";
 import { DEFAULT_LIMITS, LIMIT_NAMES, type Limits } from "../../protocol/limits.js";
+import { WASM_PATH } from "../../protocol/path.js";
 import { quote } from "../../protocol/text.js";
-import { decodeTextFile } from "../../protocol/text-file.js";
+import { readJson } from "./json-flag.js";
 import { repeated } from "./options.js";
 
 export interface SpecFlags extends Partial<Record<keyof Limits, string>> {
@@ -51,6 +51,11 @@ export function sourceOf(file: string): { module: string } | { script: string } 
   return /\.[cm]?js$/.test(file) ? { script: resolve(file) } : { module: resolve(file) };
 }
 
+/** The built-in that spawns `spec`. */
+export function spawnerOf(spec: Spec): string {
+  return "script" in spec ? "/services/scripting" : WASM_PATH;
+}
+
 export async function readSpec(file: string, flags: SpecFlags, defaultPath?: string): Promise<Spec> {
   const given = flags.spec === undefined ? {} : await readJson("--spec", flags.spec);
   if (!isRecord(given)) throw new RingfenceError("invalid", `--spec: expected an object, got ${quote(given)}`);
@@ -69,30 +74,6 @@ export async function readSpec(file: string, flags: SpecFlags, defaultPath?: str
     replicas: flags.replicas ?? base.replicas,
     limits: isRecord(baseLimits) ? { ...baseLimits, ...limits } : baseLimits,
   } as Spec;
-}
-
-/** JSON5, or `@` and the name of a file of it. An error does not quote it, since it may hold a secret. */
-export async function readJson(flag: string, typed: string): Promise<unknown> {
-  const text = typed.startsWith("@") ? readText(flag, typed.slice(1)) : typed;
-  try {
-    return JSON.parse(text);
-  } catch {
-    const { default: JSON5 } = await import("json5");
-    try {
-      return JSON5.parse(text);
-    } catch (error) {
-      const what = (error as Error).message.replace(/^JSON5: /, "");
-      throw new RingfenceError("invalid", `${flag}: expected JSON, or @ and a file's name (${what})`);
-    }
-  }
-}
-
-function readText(flag: string, file: string): string {
-  try {
-    return decodeTextFile(readFileSync(file));
-  } catch {
-    throw new RingfenceError("invalid", `${flag}: there is no readable file at ${quote(resolve(file))}`);
-  }
 }
 
 /** A flag may be repeated, or hold several items with commas between. */

@@ -1,0 +1,96 @@
+// Feeds a session its lines, one at a time, from a terminal or from a pipe.
+
+import { type AsyncCompleter, clearScreenDown, createInterface, type Interface, moveCursor } from "node:readline";
+import { RingfenceError } from "../../protocol/errors.js";
+import { type Footer, note, outputClosed, outputDrained, print, reportFailure, showFooter } from "../shared/output.js";
+import { complete } from "./completion.js";
+import { addToHistory, MAX_HISTORY_LINES, readHistory } from "./history.js";
+import type { Session } from "./session.js";
+
+/** There is no prompt. A line that fails does not stop the rest, but makes the exit status 1. */
+export async function readPipe(session: Session): Promise<void> {
+  const lines = createInterface({ input: process.stdin, crlfDelay: Number.POSITIVE_INFINITY, signal: session.ended });
+  for await (const line of lines) {
+    if (!(await show(session.execute(line)))) process.exitCode = 1;
+    await outputDrained();
+    if (session.ended.aborted || outputClosed.aborted) break;
+  }
+  process.stdin.destroy();
+}
+
+export async function readTerminal(session: Session): Promise<void> {
+  // The prompt is no result, so it stays out of a redirected standard output.
+  const screen = process.stdout.isTTY ? process.stdout : process.stderr;
+  const completer: AsyncCompleter = (line, answer) =>
+    void complete(session, line).then(
+      (result) => answer(null, result),
+      () => answer(null, [[], line]),
+    );
+  const editor = createInterface({
+    input: process.stdin,
+    output: screen,
+    prompt: session.prompt,
+    completer,
+    history: readHistory().reverse(),
+    historySize: MAX_HISTORY_LINES,
+    signal: session.ended,
+  });
+  const isEditing = editor.terminal && process.env.TERM !== "dumb";
+  const hidePrompt = isEditing ? showFooter(promptOf(editor, screen)) : () => {};
+  let isOpen = true;
+  let giveUp: (() => void) | undefined;
+  const prompt = (text: string): void => {
+    editor.setPrompt(text);
+    if (isOpen) editor.prompt(true);
+  };
+  editor.once("close", () => {
+    isOpen = false;
+    hidePrompt();
+  });
+  editor.on("SIGINT", () => {
+    if (giveUp) return giveUp();
+    if (editor.line === "") return note('To leave, press Ctrl-D or type "hub exit".');
+    editor.write(null, { ctrl: true, name: "e" });
+    editor.write(null, { ctrl: true, name: "u" });
+  });
+  prompt(session.prompt);
+  for await (const line of editor) {
+    if (session.ended.aborted) break;
+    prompt("");
+    addToHistory(line);
+    const givenUp = new Promise<never>((_, reject) => {
+      giveUp = () => reject(new RingfenceError("stopped", "no longer waiting for that; it may still finish"));
+    });
+    await show(Promise.race([session.execute(line), givenUp]));
+    giveUp = undefined;
+    prompt(session.prompt);
+  }
+}
+
+/** Resolves to whether the line succeeded. */
+async function show(result: Promise<string | undefined>): Promise<boolean> {
+  try {
+    const text = await result;
+    if (text !== undefined) print(text);
+    return true;
+  } catch (error) {
+    reportFailure(error, false);
+    return false;
+  }
+}
+
+/** The prompt and what is typed at it, which may have wrapped. */
+function promptOf(editor: Interface, screen: NodeJS.WriteStream): Footer {
+  return {
+    erase() {
+      screen.write("\r");
+      moveCursor(screen, 0, -editor.getCursorPos().rows);
+      clearScreenDown(screen);
+    },
+    draw() {
+      // Readline begins by moving up as many rows as it had drawn.
+      screen.write("\n".repeat(editor.getCursorPos().rows));
+      editor.prompt(true);
+    },
+  };
+}

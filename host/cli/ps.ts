@@ -1,0 +1,69 @@
+import type { Command } from "commander";
+import type { ServiceInfo } from "../broker/listing.js";
+import { RingfenceError } from "../protocol/errors.js";
+import { covers, resolvePattern, WASM_PATH } from "../protocol/path.js";
+import { connect } from "./shared/connection.js";
+import { type DataFlag, dataOption, type JsonFlag, jsonOption } from "./shared/options.js";
+import { formatBytes, formatTable, printResult } from "./shared/output.js";
+
+interface Flags extends DataFlag, JsonFlag {
+  readonly all?: boolean;
+}
+
+export function define(command: Command): void {
+  command
+    .description("list the running host's services")
+    .argument("[path]", "one service, in full; or with /** a subtree")
+    .option("-a, --all", "the built-ins too")
+    .addOption(dataOption())
+    .addOption(jsonOption())
+    .action(ps);
+}
+
+async function ps(typed: string | undefined, flags: Flags): Promise<void> {
+  const pattern = resolvePattern(typed ?? "/**", "/", "path");
+  const isOne = !pattern.endsWith("/**");
+  const reply = await (await connect(flags)).invoke(WASM_PATH, "list", { all: flags.all || isOne });
+  const services = reply.json<ServiceInfo[]>().filter(({ path }) => covers(pattern, path));
+  if (!isOne) return printResult(flags, services, summarize(services));
+  if (services.length === 0) throw new RingfenceError("not-found", `no service is at ${pattern}; see ringfence ps`);
+  printResult(flags, services[0], detail(services[0]));
+}
+
+function summarize(services: readonly ServiceInfo[]): string {
+  return formatTable([
+    ["PATH", "KIND", "STATE", "INSTANCES", "PENDING", "HANDLED", "FAILED", "RESTARTS", "CPU", "MEMORY"],
+    ...services.map((service) => [
+      service.path,
+      service.kind,
+      service.state,
+      service.instances || "-",
+      service.pending,
+      service.handled,
+      service.failed,
+      service.restarts,
+      formatDuration(service.cpuMs),
+      service.memoryBytes > 0 ? formatBytes(service.memoryBytes) : "-",
+    ]),
+  ]);
+}
+
+function detail({ details, limits, lastError, cpuMs, busyMs, memoryBytes, ...plain }: ServiceInfo): string {
+  const facts = {
+    ...plain,
+    cpu: formatDuration(cpuMs),
+    busy: formatDuration(busyMs),
+    memory: formatBytes(memoryBytes),
+    lastError: lastError && `${lastError.code}: ${lastError.message}`,
+    limits: Object.entries(limits).map(([name, value]) => `${name} ${value}`),
+  };
+  const spell = (value: unknown): string => {
+    if (Array.isArray(value)) return value.map(spell).join(", ") || "-";
+    return typeof value === "object" && value !== null ? JSON.stringify(value) : String(value ?? "-");
+  };
+  return formatTable([...Object.entries(facts), ...Object.entries(details)].map(([key, value]) => [key, spell(value)]));
+}
+
+function formatDuration(millis: number): string {
+  return millis < 1000 ? `${millis.toFixed(1)} ms` : `${(millis / 1000).toFixed(1)} s`;
+}
