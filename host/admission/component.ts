@@ -15,15 +15,33 @@ const [UTF8, MEMORY, POST_RETURN] = [0, 3, 5];
 /** Wraps a core module that fits the world as a standard component. */
 export async function makeComponent(core: Uint8Array): Promise<Uint8Array> {
   const witSource = readFileSync(WIT_FILE, "utf8");
-  return componentNew(await componentEmbed({ binary: core, witSource, world: "service" }));
+  return useTools("the module makes no component", async () =>
+    componentNew(await componentEmbed({ binary: core, witSource, world: "service" })),
+  );
 }
 
 /** The component's world, as WIT. Reading it also validates the component. */
-export async function worldOf(component: Uint8Array): Promise<string> {
+export function worldOf(component: Uint8Array): Promise<string> {
+  return useTools("the component is not valid", () => componentWit(component));
+}
+
+/**
+ * wasm-tools is a component itself. Some inputs make it trap, and then it refuses all later work,
+ * whoever that is for. So a trap ends this thread, which fails this job alone.
+ */
+async function useTools<Value>(failure: string, work: () => Promise<Value>): Promise<Value> {
   try {
-    return await componentWit(component);
+    return await work();
   } catch (error) {
-    throw rejected(`the component is not valid: ${printable(shorten((error as Error).message, 300))}; build it again`);
+    const { message } = error as Error;
+    if (Object.hasOwn(error as Error, "payload")) {
+      throw rejected(`${failure}: ${printable(shorten(message, 300))}; build it again`);
+    }
+    return new Promise(() =>
+      setImmediate(() => {
+        throw new Error("wasm-tools could not read the component's world");
+      }),
+    );
   }
 }
 

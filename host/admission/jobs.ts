@@ -1,3 +1,4 @@
+import { isMainThread } from "node:worker_threads";
 import { type Fault, toFault } from "../protocol/errors.js";
 import type { Dependency } from "./asc/sources.js";
 import { checkWorld, withPlainNames, withWorldExports } from "./conformance.js";
@@ -7,6 +8,9 @@ import { rejected } from "./wasm/binary.js";
 import { type CoreModule, formatType, parseModule } from "./wasm/module.js";
 
 // What the admission threads run. asc and jco are imported only by the jobs that need them.
+
+// A compiler that crashes prints a report, which may quote the guest. The host's output is not for that.
+if (!isMainThread) for (const stream of [process.stdout, process.stderr]) stream.write = () => true;
 
 const MODELS_SECTION = "ringfence:models";
 const MAX_MODELS_BYTES = 256 * 1024;

@@ -1,6 +1,7 @@
 import { availableParallelism } from "node:os";
 import type { Piscina } from "piscina";
 import { RingfenceError, toError } from "../protocol/errors.js";
+import { printable, shorten } from "../protocol/text.js";
 import type * as jobs from "./jobs.js";
 import { rejected } from "./wasm/binary.js";
 
@@ -84,7 +85,10 @@ export class AdmissionThreads {
       return await (await this.pool).run(input, { name, signal });
     } catch (error) {
       if (this.closed) throw new RingfenceError("stopped", "the host closed before the module was compiled");
-      if (!signal.aborted) throw rejected(`the compiler gave up on it (${(error as Error).message}); simplify it`);
+      if (!signal.aborted)
+        throw rejected(
+          `the compiler gave up on it (${printable(shorten((error as Error).message, 300))}); simplify it`,
+        );
       throw rejected(`compiling it took over ${this.deadlineMs} ms; simplify it, or raise the host's compileMs`);
     }
   }

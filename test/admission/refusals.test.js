@@ -120,6 +120,12 @@ test("the module and the component that the cases above start from are admitted"
   }
 });
 
+test("a component that crashes wasm-tools does no harm to the next", async () => {
+  expect(await refusal(parse('(component (import "a:b/c" (func)))'))).toMatch("could not read the component's world");
+  const { world } = await admission.build({ module: await component(), folder: "/", client: OPERATOR });
+  expect(world).toContain("export handle");
+});
+
 test("a refusal names the file, and a huge one is refused unread", async () => {
   const folder = folderOf({ "big.wasm": new Uint8Array(17 * 1024 * 1024) });
   expect(await refusal("big.wasm", { folder })).toMatch(/^big\.wasm: .*16 MiB/);

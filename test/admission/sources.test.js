@@ -28,7 +28,7 @@ test("a compile error shows the file, line and column, and no path of the host's
 });
 
 test("a guest that lacks the line of exports is told to add it", async () => {
-  const folder = folderOf({ "main.ts": 'import { onStart } from "ringfence/guest-sdk";\nonStart(() => {});\n' });
+  const folder = folderOf({ "main.ts": "export function first(list: i32[]): i32 { return list[0]; }" });
   expect((await failure("main.ts", folder)).message).toContain(EXPORT_LINE.trim());
 });
 
@@ -66,6 +66,7 @@ const WAYS_OUT = {
   "a linked folder": () => "./door/secret",
   "a link inside a package": () => "numbers/linked",
   "a package's parent": () => "numbers/../../../secret",
+  "a link that poses as a package": () => "door/secret",
   "the SDK's parent": () => "ringfence/guest-sdk/../host/protocol/world",
   "a pipe": () => "./pipe",
 };
@@ -108,6 +109,25 @@ test("the operator's source may be a link, and its imports are then found beside
   const folder = folderOf();
   symlinkSync(join(elsewhere, "real.ts"), join(folder, "main.ts"));
   expect((await failure("main.ts", folder, OPERATOR)).message).toMatch(/^near\.ts:1:/m);
+});
+
+test("a source that crashes the compiler does no harm to the next", async () => {
+  const deep = `export const deep = ${"(1 + ".repeat(100_000)}1${")".repeat(100_000)};`;
+  const folder = folderOf({ "deep.ts": deep, "wrong.ts": "missing();" });
+  expect(await failure("deep.ts", folder)).toMatchObject({ code: "rejected" });
+  expect((await failure("wrong.ts", folder)).message).toContain("Cannot find name 'missing'");
+});
+
+test("a compile is not affected by the guest that was compiled before it", async () => {
+  const guest = (fields) =>
+    `import { JSON } from "ringfence/guest-sdk";\n${EXPORT_LINE}@json class Order { ${fields} }
+    console.log(JSON.stringify(JSON.parse<Order>("{}")));`;
+  const build = async (by, fields) =>
+    (await by.build({ module: "main.ts", folder: folderOf({ "main.ts": guest(fields) }), client: GUEST })).component;
+  const used = openAdmission();
+  await build(used, 'secret: string = ""; id: f64 = 0;');
+  const [second, fresh] = [await build(used, "id: i32 = 0;"), await build(openAdmission(), "id: i32 = 0;")];
+  expect(Buffer.compare(second, fresh)).toBe(0);
 });
 
 /** Binaryen's optimizer does not finish with this. */

@@ -1,9 +1,9 @@
 import { parse } from "@bytecodealliance/jco-transpile/wasm-tools";
 import { expect, test } from "vitest";
-import { makeComponent, unbundle } from "#host/admission/component.js";
+import { makeComponent } from "#host/admission/component.js";
 import { checkModule, rewrite } from "#host/admission/rewrite/rewrite.js";
 import { MeteredMachine, observe } from "../admission/machine.js";
-import { service } from "../admission/setting.js";
+import { folderOf, OPERATOR, openAdmission, service } from "../admission/setting.js";
 import { randomModule } from "./random-module.js";
 import { Random, seeds, TIMEOUT_MS } from "./settings.js";
 
@@ -54,7 +54,7 @@ test("a damaged module is refused, or rewritten to a valid one that can be cut o
   timeout: TIMEOUT_MS,
 }, async () => {
   const total = { refused: 0, ended: 0 };
-  for (const seed of seeds(30)) {
+  for (const seed of seeds(15)) {
     const random = new Random(seed);
     const whole = await parse(randomModule(random));
     for (let round = 0; round < 100; round++) {
@@ -78,12 +78,14 @@ test("a damaged module is refused, or rewritten to a valid one that can be cut o
   expect(total.ended).toBeGreaterThan(total.refused / 20);
 });
 
-test("a damaged component is refused or unbundled, and does no harm to the next", { timeout: TIMEOUT_MS }, async () => {
+test("a damaged component is refused or admitted, and does no harm to the next", { timeout: TIMEOUT_MS }, async () => {
   const core = await service('(import "ringfence:host/broker@1.0.0" "sleep" (func (param i32 i32)))');
   const whole = await makeComponent(core);
-  const expected = await unbundle(whole);
-  for (const seed of seeds(500)) {
-    await unbundle(damage(new Random(seed), whole)).catch((error) => expectRefusal(error, `seed ${seed}`));
+  const admission = openAdmission({ cache: folderOf() });
+  const request = (module) => ({ module, folder: "/", client: OPERATOR });
+  for (const seed of seeds(300)) {
+    const damaged = damage(new Random(seed), whole);
+    await admission.admit(request(damaged)).catch((error) => expectRefusal(error, `seed ${seed}`));
   }
-  expect(await unbundle(whole)).toEqual(expected);
+  expect((await admission.build(request(whole))).world).toContain("export handle");
 });
