@@ -40,3 +40,5 @@ export async function take(stream, count = Number.POSITIVE_INFINITY) {
   for await (const item of stream) if (items.push(item) === count) break;
   return items;
 }
+
+export const PARROT = join(import.meta.dirname, "guests", "parrot.ts");
