@@ -7,11 +7,15 @@ import { Fields } from "../protocol/fields.js";
 import { quote } from "../protocol/text.js";
 import type { Context, Part } from "../services/built-in.js";
 import { claimFolder } from "./claim.js";
-import { Exchange, type Routes } from "./exchange.js";
+import { assetRoutes } from "./dashboard/assets.js";
+import { Exchange, type Route, type Routes } from "./exchange.js";
 import { bearsToken, checkSource, SAFETY_HEADERS } from "./guard.js";
 import { Keeper, type Restored } from "./keeper.js";
 import type { LineStream } from "./line-stream.js";
+import { metricsToken } from "./metrics-token.js";
+import { monitoringRoutes } from "./monitoring.js";
 import { SavedSpawns } from "./saved-spawns.js";
+import { spawnedRoutes } from "./spawned-routes.js";
 import { streamRoutes } from "./streams.js";
 import { verbRoutes } from "./verbs.js";
 import { LOOPBACK, MAX_HEAD_BYTES, proofOf } from "./wire.js";
@@ -49,6 +53,7 @@ export async function startControl(context: Context, options: ControlOptions = {
 class ControlServer implements Control, Part {
   url = "";
   private readonly token = randomBytes(32).toString("base64url");
+  private scraperToken = this.token;
   private readonly streams = new Set<LineStream>();
   private readonly routes: Routes;
   private readonly server = createServer({ maxHeaderSize: MAX_HEAD_BYTES, headersTimeout: 10_000 });
@@ -61,7 +66,9 @@ class ControlServer implements Control, Part {
     private readonly keeper: Keeper,
   ) {
     this.routes = {
-      "GET /health": { access: "anyone", handle: (exchange) => this.health(exchange) },
+      ...assetRoutes(),
+      ...monitoringRoutes(context, () => this.isReady),
+      ...spawnedRoutes(keeper),
       "GET /v1/proof": { access: "anyone", handle: (exchange) => this.prove(exchange) },
       ...verbRoutes(context.broker, keeper),
       ...streamRoutes(context.broker, this.streams),
@@ -88,6 +95,7 @@ class ControlServer implements Control, Part {
     this.url = `http://${LOOPBACK}:${port}`;
     try {
       this.release = await claimFolder(this.context.settings.data, port, this.token);
+      this.scraperToken = await metricsToken(this.context.settings.data);
     } catch (error) {
       await this.close();
       throw error;
@@ -120,9 +128,10 @@ class ControlServer implements Control, Part {
     const name = `${request.method} ${path}`;
     const route = this.routes[name];
     if (!route) throw new RingfenceError("not-found", `the control API has no route ${quote(name)}`);
-    if (route.access !== "anyone" && !bearsToken(request, this.token)) {
+    if (!this.admits(exchange, route)) {
       response.setHeader("www-authenticate", "Bearer");
-      const fix = 'send "Authorization: Bearer <token>", with the token from control.json in the data folder';
+      const file = route.access === "scraper" ? "metrics.token" : "control.json";
+      const fix = `send "Authorization: Bearer <token>", with the token from ${file} in the data folder`;
       return exchange.fail(new RingfenceError("denied", `the token is missing or wrong; ${fix}`), 401);
     }
     if (route.access === "operator" && this.context.isClosing)
@@ -130,11 +139,9 @@ class ControlServer implements Control, Part {
     await route.handle(exchange);
   }
 
-  private health(exchange: Exchange): void {
-    const { isClosing, broker } = this.context;
-    const hasWorkers = broker.supervisor.pool.threads.length > 0;
-    const status = isClosing ? "stopping" : !this.isReady ? "starting" : hasWorkers ? "ok" : "no-workers";
-    exchange.sendJson({ status }, status === "ok" ? 200 : 503);
+  private admits({ request }: Exchange, { access }: Route): boolean {
+    if (access === "anyone" || bearsToken(request, this.token)) return true;
+    return access === "scraper" && bearsToken(request, this.scraperToken);
   }
 
   private prove(exchange: Exchange): void {

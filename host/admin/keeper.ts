@@ -4,6 +4,7 @@ import { isRecord } from "../protocol/fields.js";
 import { Reply } from "../protocol/message.js";
 import { BROKER_PATH, covers, resolvePath, WASM_PATH } from "../protocol/path.js";
 import type { Context } from "../services/built-in.js";
+import { standIn } from "../services/wasm/stand-in.js";
 import type { SavedSpawn, SavedSpawns } from "./saved-spawns.js";
 import type { Call } from "./verbs.js";
 
@@ -19,6 +20,7 @@ export interface Restored {
 export class Keeper {
   /** Why a saved spawn did not come back. */
   readonly failures = new WeakMap<SavedSpawn, Fault>();
+  private readonly editing = new Set<string>();
 
   constructor(
     private readonly context: Context,
@@ -34,7 +36,7 @@ export class Keeper {
 
   /** One that fails is tried again if another came up after it, since it may have needed that one. */
   async restore(): Promise<Restored> {
-    const { post, registry, logs } = this.context.broker;
+    const { logs } = this.context.broker;
     const restored: string[] = [];
     const triedAt = new Map<SavedSpawn, number>();
     for (let due = this.saved.all(); due.length > 0; ) {
@@ -42,11 +44,9 @@ export class Keeper {
         triedAt.delete(spawn);
         if (this.context.isClosing || this.saved.get(spawn.path) !== spawn) continue;
         try {
-          await post.invoke(registry.host, spawn.target, "spawn", spawn.spec);
-          this.failures.delete(spawn);
+          await this.revive(spawn);
           restored.push(spawn.path);
-        } catch (error) {
-          this.failures.set(spawn, toFault(error));
+        } catch {
           triedAt.set(spawn, restored.length);
         }
       }
@@ -59,10 +59,60 @@ export class Keeper {
     return { restored, failed };
   }
 
+  /**
+   * Replaces a saved service by one whose spec has these keys changed, or with null removed.
+   * Messages to it wait meanwhile. If the new spec is refused, the old service returns.
+   */
+  async edit(path: string, changes: Record<string, unknown>): Promise<void> {
+    const { broker } = this.context;
+    const old = this.saved.get(path);
+    if (!old) {
+      const fix = "a manifest's service is changed in its manifest";
+      throw new RingfenceError("not-found", `nothing was spawned at ${path} from the CLI or the dashboard; ${fix}`);
+    }
+    if ("listen" in changes) throw new RingfenceError("invalid", "listen: an edit cannot move it; spawn another");
+    this.checkNotEditing(path);
+    const merged = Object.entries({ ...old.spec, ...changes }).filter(([, value]) => value !== null);
+    const spawn = { ...old, spec: anchor(Object.fromEntries(merged), broker.registry.host.app.folder) };
+    this.saved.checkRoom(JSON.stringify(changes).length);
+    // If it did not come back, whoever is at its path is somebody else.
+    const service = this.failures.has(old) ? undefined : broker.directory.owner(path);
+    const replace = async (): Promise<void> => {
+      try {
+        await this.revive(spawn);
+      } catch (error) {
+        if (service) await this.revive(old);
+        throw error;
+      }
+    };
+    this.editing.add(path);
+    try {
+      await (service ? standIn(broker, service, replace) : replace());
+      await this.keep(spawn);
+    } finally {
+      this.editing.delete(path);
+    }
+  }
+
+  private checkNotEditing(path: string): void {
+    if (this.editing.has(path)) throw new RingfenceError("busy", `${path} is being edited; try again`);
+  }
+
+  private async revive(spawn: SavedSpawn): Promise<void> {
+    const { post, registry } = this.context.broker;
+    try {
+      await post.invoke(registry.host, spawn.target, "spawn", spawn.spec);
+      this.failures.delete(spawn);
+    } catch (error) {
+      this.failures.set(spawn, toFault(error));
+      throw error;
+    }
+  }
+
   /** Resolves once it is on disk. */
-  async keep(spawn: SavedSpawn): Promise<void> {
+  private async keep(spawn: SavedSpawn): Promise<void> {
     this.saved.set(spawn);
-    await this.write(`${spawn.path} is running, but will not return after a restart`);
+    await this.write(`${spawn.path} is running, but was not saved for the next start`);
   }
 
   /** A spawn that outlived its deadline would be running and not saved, so it gets only the built-in's own. */
@@ -77,6 +127,7 @@ export class Keeper {
   private async stop(call: Call): Promise<Reply> {
     const spawn = this.saved.get(pathIn(call.body));
     if (!spawn) return this.send(call);
+    this.checkNotEditing(spawn.path);
     // One that did not come back has only its record to lose.
     const reply = await this.send(call).catch((error) =>
       isFault(error, "not-found") ? Reply.of() : Promise.reject(error),

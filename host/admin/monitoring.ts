@@ -1,0 +1,29 @@
+import type { Context } from "../services/built-in.js";
+import type { Exchange, Routes } from "./exchange.js";
+
+/** What load balancers and Prometheus ask. */
+export function monitoringRoutes(context: Context, isReady: () => boolean): Routes {
+  const { broker } = context;
+  const status = (): string => {
+    if (context.isClosing) return "stopping";
+    if (!isReady()) return "starting";
+    return broker.supervisor.pool.threads.length > 0 ? "ok" : "no-workers";
+  };
+  const health = (exchange: Exchange): void => exchange.sendJson({ status: status() }, status() === "ok" ? 200 : 503);
+
+  // Scrapes that overlap share one reading.
+  let scraping: Promise<string> | undefined;
+  const metrics = async (exchange: Exchange): Promise<void> => {
+    scraping ??= import("./metrics.js")
+      .then(({ scrape }) => scrape(broker))
+      .finally(() => {
+        scraping = undefined;
+      });
+    exchange.send("text/plain; version=0.0.4; charset=utf-8", await scraping);
+  };
+  return {
+    "GET /health": { access: "anyone", handle: health },
+    "HEAD /health": { access: "anyone", handle: health },
+    "GET /metrics": { access: "scraper", handle: metrics },
+  };
+}
