@@ -1,4 +1,5 @@
 import { Content } from "./body";
+import { HttpRequest } from "./http/request";
 
 /** A message to this service. It stays valid for as long as it is kept. */
 @final
@@ -13,6 +14,7 @@ export class Message extends Content {
   _cidStart: u64 = 0;
   _cidEnd: u64 = 0;
   private cidText: string | null = null;
+  private request: HttpRequest | null = null;
 
   /** The correlation id, stamped by the host. */
   get cid(): string {
@@ -20,6 +22,15 @@ export class Message extends Content {
       this.cidText = String.UTF8.decodeUnsafe(changetype<usize>(this) + offsetof<Message>("_cidStart"), 16);
     }
     return this.cidText!;
+  }
+
+  /** The HTTP request that it came from, which only the host can vouch for. Null outside HTTP. */
+  get http(): HttpRequest | null {
+    if (this.request === null && this._headers !== null) {
+      const context = this._headers!.get("ringfence-http");
+      if (context !== null) this.request = new HttpRequest(this, context);
+    }
+    return this.request;
   }
 
   /** For the SDK's own use. */
