@@ -1,9 +1,10 @@
 import { createHash } from "node:crypto";
 import { ByteWriter, rejected } from "../wasm/binary.js";
 import { decodeBody } from "../wasm/body.js";
-import { type CoreModule, External, parseModule, Section } from "../wasm/module.js";
-import { I32, I64, Op, type ValueType } from "../wasm/opcodes.js";
+import { type CoreModule, External, parseModule } from "../wasm/module.js";
+import { I32, I64, Op } from "../wasm/opcodes.js";
 import * as added from "./additions.js";
+import { addFunction, addGlobal, addToTable, addType, nextTableEntry } from "./code.js";
 import {
   ENGINE_INTERFACE,
   ENGINE_PACKAGE,
@@ -13,9 +14,10 @@ import {
   EXPORT_NAMES,
   IMPORT_NAMES,
   INITIAL_PAGES,
+  LARGE_FUNCTIONS,
+  STACK_POINTER,
 } from "./names.js";
-
-const FUNCREF = 0x70;
+import { splitFunction } from "./split.js";
 
 /**
  * Makes QuickJS fit to be a guest, ready for `rewrite`: its limits become traps, it grows its own
@@ -26,6 +28,7 @@ export function adaptEngine(bytes: Uint8Array): CoreModule {
     throw rejected(`${ENGINE_PACKAGE} is not the build that Ringfence pins; install Ringfence's dependencies again`);
   }
   const module = withReadableNames(parseModule(bytes));
+  for (const index of LARGE_FUNCTIONS) splitFunction(module, index);
   const imported = (name: EngineImport): number => module.imports.findIndex((each) => each.name === name);
   const exported = (name: EngineExport): number => module.exports.find((each) => each.name === name)?.index as number;
   const first = module.imports.length + module.functions.length;
@@ -35,10 +38,9 @@ export function adaptEngine(bytes: Uint8Array): CoreModule {
     call: exported("call"),
     freeValue: exported("freeValue"),
     reckon,
-    stackPointer: 0,
     runtime: addGlobal(module, 0),
     allowance: addGlobal(module, 1 << 20),
-    tracker: addToTable(module, track),
+    tracker: nextTableEntry(module),
   };
   const standIns = new Map([
     [imported("resizeHeap"), resize],
@@ -47,12 +49,13 @@ export function adaptEngine(bytes: Uint8Array): CoreModule {
   const malloc = exported("malloc") - module.imports.length;
   module.bodies = module.bodies.map((body, at) => patch(module, body, places, standIns, at === malloc));
 
-  addFunction(module, [I32], [I32], added.resizeBody());
-  addFunction(module, [I32], [], added.reckonBody(places));
-  addFunction(module, [I32, I32, I32, I32, I32], [I32], added.requestBody(places));
-  addFunction(module, [I32, I64, I64, I32, I32], [], added.trackBody(places));
-  addFunction(module, [I32, I32], [], added.attachBody(places));
-  const type = module.types.push({ params: [I32, I32, I32], results: [] }) - 1;
+  addFunction(module, addType(module, [I32], [I32]), added.resizeBody());
+  addFunction(module, addType(module, [I32], []), added.reckonBody(places));
+  addFunction(module, addType(module, [I32, I32, I32, I32, I32], [I32]), added.requestBody(places));
+  addFunction(module, addType(module, [I32, I64, I64, I32, I32], []), added.trackBody(places));
+  addFunction(module, addType(module, [I32, I32], []), added.attachBody(places));
+  addToTable(module, [track]);
+  const type = addType(module, [I32, I32, I32], []);
   module.imports[places.request] = { ...module.imports[places.request], type };
   module.exports.push({ name: "attach", kind: External.function, index: attach });
   return module;
@@ -91,36 +94,11 @@ function patch(
     if (standIn !== undefined) {
       code.bytes(body, copied, start).op(Op.call, standIn);
       copied = end;
-    } else if (op === Op.globalSet && index === places.stackPointer && instructions[at - 1].op !== Op.i32Add) {
+    } else if (op === Op.globalSet && index === STACK_POINTER && instructions[at - 1].op !== Op.i32Add) {
       // A sum is a frame being given back.
-      code.bytes(body, copied, end).bytes(added.stackGuard(places));
+      code.bytes(body, copied, end).bytes(added.stackGuard());
       copied = end;
     }
   }
   return code.bytes(body, copied).finish();
-}
-
-function addFunction(module: CoreModule, params: ValueType[], results: ValueType[], body: Uint8Array): void {
-  module.functions.push(module.types.push({ params, results }) - 1);
-  module.bodies.push(body);
-}
-
-function addGlobal(module: CoreModule, value: number): number {
-  const bytes = new ByteWriter().bytes([I32, 1, Op.i32Const]).s32(value).byte(Op.end).finish();
-  return module.globals.push({ type: I32, bytes }) - 1;
-}
-
-/** The engine's one run of entries starts at 1, since 0 is C's null. */
-function addToTable(module: CoreModule, functionIndex: number): number {
-  const [{ offset, functions }] = module.elements;
-  const entry = functions.length + 1;
-  module.elements = [{ offset, functions: [...functions, functionIndex] }];
-  module.raw.set(
-    Section.table,
-    new ByteWriter()
-      .bytes([1, FUNCREF])
-      .op(0, entry + 1)
-      .finish(),
-  );
-  return entry;
 }

@@ -47,6 +47,15 @@ export type EngineImport = (typeof IMPORT_NAMES)[keyof typeof IMPORT_NAMES] | "u
 /** `attach(runtime, frame)` is added by `adaptEngine`. */
 export type EngineExport = (typeof EXPORT_NAMES)[keyof typeof EXPORT_NAMES] | "attach";
 
+/**
+ * The functions that are too large to be made pausable whole: the interpreter's loop, the compiler's
+ * last passes, and the two halves of the parser.
+ */
+export const LARGE_FUNCTIONS = [221, 652, 229, 593];
+
+/** The global that points at the C stack. */
+export const STACK_POINTER = 0;
+
 /** The C stack grows down towards the engine's static data, which ends well below this. */
 export const STACK_FLOOR = 256 * 1024;
 
