@@ -145,7 +145,7 @@ export class Host {
     const broker = this.#broker;
     const isIdle = ({ desk, isPulled }: Listening): boolean => isPulled || pendingAt(desk.endpoint, broker.gauges) <= 0;
     const quiesced = context.quiesce();
-    await broker.drain(context.settings.drainMs, () => [...this.#listenings].every(isIdle));
+    await broker.drain(context.settings.drainMs, () => !context.isBusy && [...this.#listenings].every(isIdle));
     for (const listening of this.#listenings) {
       listening.close();
       listening.desk.abandon();

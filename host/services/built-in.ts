@@ -7,6 +7,8 @@ import type { Settings } from "../protocol/settings.js";
 export interface Part {
   /** First step of closing: start no new work, such as ticks, deliveries or requests. */
   quiesce?(): void | Promise<void>;
+  /** Whether it has work in hand that is not a message yet, such as an upload. Closing waits for that. */
+  isBusy?(): boolean;
   /** Last step, after every service has stopped. Parts close in the reverse of the order they were made. */
   close?(): void | Promise<void>;
 }
@@ -50,6 +52,11 @@ export class Context {
     return made;
   }
 
+  /** Only parts that were not made by a promise are asked. */
+  get isBusy(): boolean {
+    return [...this.parts.values()].some((part) => (part as Part | undefined)?.isBusy?.());
+  }
+
   async quiesce(): Promise<void> {
     this.isClosing = true;
     await Promise.all([...this.parts.values()].map((part) => this.step(part, "quiesce")));
@@ -63,7 +70,7 @@ export class Context {
     }
   }
 
-  private async step(made: unknown, name: keyof Part): Promise<void> {
+  private async step(made: unknown, name: "quiesce" | "close"): Promise<void> {
     const part = (await Promise.resolve(made).catch(() => undefined)) as Part | undefined;
     try {
       await part?.[name]?.();

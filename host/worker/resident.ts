@@ -11,6 +11,7 @@ import { Mailbox } from "../routing/mailbox.js";
 import type { Post } from "./agent.js";
 import { Backoff } from "./backoff.js";
 import { SLICE_MS } from "./fiber.js";
+import type { Graveyard } from "./graveyard.js";
 import { type Guest, Step } from "./guest.js";
 import { type Home, Instance } from "./instance.js";
 import type { App, Runnable, RunQueue } from "./run-queue.js";
@@ -25,6 +26,7 @@ const NOTICE_MS = 1000;
 /** What a resident needs of its worker. */
 export interface Quarters extends Post {
   readonly queue: RunQueue;
+  readonly graveyard: Graveyard;
   /** Asks for a call of `measure`, some time soon. */
   ran(resident: Resident): void;
   vacated(resident: Resident): void;
@@ -260,6 +262,7 @@ export class Resident implements Runnable, Home {
   private discard(instance: Instance): void {
     if (this.booting === instance) this.booting = null;
     this.instances.delete(instance);
+    if (instance.guest) this.post.graveyard.bury(instance.guest);
     instance.dismiss();
   }
 

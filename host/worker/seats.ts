@@ -3,6 +3,7 @@ import { Answer, type Envelope } from "../protocol/envelope.js";
 import { callKey, type Order, type Placement, Pulse, type WorkerSetup } from "../routing/control.js";
 import { Gauges } from "../routing/gauges.js";
 import { Switchboard, type Terminal } from "../routing/switchboard.js";
+import { Graveyard } from "./graveyard.js";
 import { Outbox } from "./outbox.js";
 import { type Quarters, Resident } from "./resident.js";
 import { App, RunQueue } from "./run-queue.js";
@@ -13,6 +14,7 @@ export class Seats implements Terminal, Quarters {
   readonly switchboard: Switchboard;
   readonly outbox: Outbox;
   readonly queue: RunQueue;
+  readonly graveyard = new Graveyard();
   readonly waits: Waits;
   private readonly residents = new Map<number, Resident>();
   dismissed = false;

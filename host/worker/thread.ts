@@ -60,6 +60,7 @@ class Scheduler {
     if (switchboard.calls.size > 0 && seats.waits.look()) seats.outbox.report({ kind: "stalled" });
     seats.measure();
     forgetLastGuest();
+    seats.graveyard.tend(time);
     switchboard.flush();
     return !seats.dismissed;
   }
@@ -82,7 +83,7 @@ class Scheduler {
       return time;
     }
     spin.miss();
-    const hasChores = seats.switchboard.calls.size > 0 || seats.hasUnmeasured;
+    const hasChores = seats.switchboard.calls.size > 0 || seats.hasUnmeasured || seats.graveyard.isCrowded;
     const wakeAt = Math.min(hasChores ? choresAt : time + IDLE_MS, this.nextSweep());
     bell.arm();
     if (wakeAt > time && !this.hasWork && !seats.dismissed) bell.wait(wakeAt - time);

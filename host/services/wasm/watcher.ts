@@ -1,4 +1,5 @@
-import { readFileSync, statSync } from "node:fs";
+import { type Dirent, readdirSync, readFileSync, statSync } from "node:fs";
+import { dirname, join } from "node:path";
 import { digest } from "../../admission/files.js";
 import type { Service } from "../../broker/service.js";
 import { HOST_PATH } from "../../protocol/path.js";
@@ -8,6 +9,7 @@ import { launcherOf } from "./launcher.js";
 import { reloaderOf } from "./reloader.js";
 
 const LOOK_MS = 150;
+const MAX_LISTED = 2000;
 
 interface Seen {
   /** What `stat` said at the last look. */
@@ -27,9 +29,9 @@ export const watcherOf = (context: Context): Watcher => new Watcher(context);
 export class Watcher implements Part {
   private files = new Map<string, Seen>();
   private timer: NodeJS.Timeout | undefined;
-  /** Guests whose last build failed. It may have failed in a file that they did not use before. */
-  private readonly broken = new Map<Service, readonly string[]>();
-  private isBusy = false;
+  /** Guests and manifests that failed to reload, with the folder in which any file may hold the cure. */
+  private readonly broken = new Map<Service | string, string>();
+  private isReloading = false;
 
   constructor(private readonly context: Context) {
     context.use(launcherOf).onLaunched = (service) => this.notice(this.filesOf(service));
@@ -47,23 +49,22 @@ export class Watcher implements Part {
   }
 
   private filesOf(service: Service): readonly string[] {
-    return [
-      ...(this.context.use(launcherOf).provenance.get(service)?.files ?? []),
-      ...(this.broken.get(service) ?? []),
-    ];
+    return this.context.use(launcherOf).provenance.get(service)?.files ?? [];
   }
 
-  /** Who uses each file: guests, or for a manifest nobody. */
-  private users(): Map<string, Service[]> {
-    const users = new Map<string, Service[]>();
-    for (const file of this.context.use(appsOf).byFile.keys()) users.set(file, []);
-    for (const service of this.context.broker.directory.services()) {
-      for (const file of this.filesOf(service))
+  /** Who uses each file: guests, and manifests by their own file's name. */
+  private users(): Map<string, (Service | string)[]> {
+    const users = new Map<string, (Service | string)[]>();
+    const add = (user: Service | string, files: readonly string[]): void => {
+      for (const file of files)
         users
           .set(file, users.get(file) ?? [])
           .get(file)
-          ?.push(service);
-    }
+          ?.push(user);
+    };
+    for (const file of this.context.use(appsOf).byFile.keys()) add(file, [file]);
+    for (const service of this.context.broker.directory.services()) add(service, this.filesOf(service));
+    for (const [user, folder] of this.broken) add(user, codeFilesIn(folder));
     return users;
   }
 
@@ -76,36 +77,35 @@ export class Watcher implements Part {
   }
 
   private async look(): Promise<void> {
-    if (this.isBusy) return;
+    if (this.isReloading) return;
+    for (const file of [...this.broken.values()].flatMap(codeFilesIn)) {
+      if (!this.files.has(file)) this.files.set(file, { stamp: "", digest: "", unsettled: false });
+    }
     const changed = [...this.files].filter(([file, seen]) => hasChanged(file, seen)).map(([file]) => file);
     if (changed.length === 0) return;
-    this.isBusy = true;
-    const { context } = this;
+    this.isReloading = true;
     const users = this.users();
-    for (const file of changed) {
-      if (context.use(appsOf).byFile.has(file))
-        await context
-          .use(appsOf)
-          .reload(file)
-          .catch((error) => this.complain(HOST_PATH, error));
-    }
-    await Promise.all(
-      [...new Set(changed.flatMap((file) => users.get(file) ?? []))].map((service) => this.reload(service)),
-    );
-    for (const service of this.broken.keys()) if (!service.isLive) this.broken.delete(service);
+    const stale = [...new Set(changed.flatMap((file) => users.get(file) ?? []))];
+    for (const file of stale) if (typeof file === "string") await this.reload(file);
+    await Promise.all(stale.map((user) => typeof user !== "string" && this.reload(user)));
     const used = this.users();
     this.files = new Map([...this.files].filter(([file]) => used.has(file)));
     this.notice(used.keys());
-    this.isBusy = false;
+    this.isReloading = false;
   }
 
-  private async reload(service: Service): Promise<void> {
+  private async reload(user: Service | string): Promise<void> {
+    const { context } = this;
+    const folder = typeof user === "string" ? dirname(user) : user.app.folder;
+    // What is there as the build starts is what it will have seen.
+    this.notice(codeFilesIn(folder));
     try {
-      if (service.isLive) await this.context.use(reloaderOf).reload(service);
-      this.broken.delete(service);
+      if (typeof user === "string") await context.use(appsOf).reload(user);
+      else if (user.isLive) await context.use(reloaderOf).reload(user);
+      this.broken.delete(user);
     } catch (error) {
-      this.broken.set(service, (error as { files?: readonly string[] }).files ?? []);
-      this.complain(service.path, error);
+      this.broken.set(user, folder);
+      this.complain(typeof user === "string" ? HOST_PATH : user.path, error);
     }
   }
 
@@ -115,6 +115,30 @@ export class Watcher implements Part {
     const [first, ...rest] = (error as Error).message.split("\n");
     logs.write("error", path, `not reloaded, so the old version serves on: ${first}`);
     for (const line of rest) logs.write("error", path, line);
+  }
+}
+
+/** The nearest first, and none from packages or hidden folders. */
+function codeFilesIn(root: string): string[] {
+  const files: string[] = [];
+  const folders = [root];
+  let listed = 0;
+  for (const folder of folders) {
+    for (const entry of entriesOf(folder)) {
+      if (++listed > MAX_LISTED) return files;
+      if (entry.name[0] === "." || entry.name === "node_modules") continue;
+      if (entry.isDirectory()) folders.push(join(folder, entry.name));
+      else if (/\.([cm]?[jt]s|wasm)$/.test(entry.name)) files.push(join(folder, entry.name));
+    }
+  }
+  return files;
+}
+
+function entriesOf(folder: string): Dirent[] {
+  try {
+    return readdirSync(folder, { withFileTypes: true });
+  } catch {
+    return [];
   }
 }
 
