@@ -1,5 +1,6 @@
 import { createHash } from "node:crypto";
 import type { TimeBudget } from "../../broker/time-budget.js";
+import { now } from "../../protocol/clock.js";
 import type { Answer, Waiter } from "../../protocol/envelope.js";
 import type { Fault } from "../../protocol/errors.js";
 import type { Delivery } from "../../protocol/publish.js";
@@ -25,6 +26,7 @@ export interface Entrance {
 export class Call implements BodyReader, Waiter, Occasion {
   private mostBytes = 0;
   private sentBytes = 0;
+  private deadline = Number.POSITIVE_INFINITY;
 
   constructor(
     private readonly entrance: Entrance,
@@ -95,7 +97,9 @@ export class Call implements BodyReader, Waiter, Occasion {
       const options = { cid: this.exchange, packedHeaders, timeoutMs: spec.limits.timeoutMs };
       this.sentBytes = payload.length + packedHeaders.length;
       if (spec.publish === null) {
-        broker.post.call(broker.post.address(service, this.target, this.command, payload, options), this);
+        const envelope = broker.post.address(service, this.target, this.command, payload, options);
+        broker.post.call(envelope, this);
+        this.deadline = envelope.deadline;
         return;
       }
       broker.post
@@ -138,6 +142,8 @@ export class Call implements BodyReader, Waiter, Occasion {
     const { gate } = this.entrance;
     if (fault.code === "unknown-command") return this.entrance.unknownCommand(fault, this);
     const refusal = gate.refusalOf(fault, this.exchange.cid);
+    // A guest whose own call ran out of time passes that on as `failed`, in a race with the same deadline here.
+    if (fault.code === "failed" && now() >= this.deadline) return Refusal.withheld("timeout");
     const guest = fault.code === "too-large" ? gate.guestAt(this.target) : null;
     // A guest cannot answer with this code, so if the request did fit, it was the reply that did not.
     const didFit = this.sentBytes <= (guest?.runner?.endpoint.messageBytes ?? -1);

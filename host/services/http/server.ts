@@ -154,6 +154,7 @@ function refuseUnparsed({ code }: NodeJS.ErrnoException, socket: Socket): void {
     return;
   }
   let refusal = new Refusal("invalid", "the request is not well-formed HTTP/1.1");
+  if (code === "HPE_INVALID_URL") refusal = new Refusal("invalid", "percent-encode all but ASCII in the URL");
   if (code === "HPE_HEADER_OVERFLOW") refusal = Refusal.special("largeHeaders", "keep the URL and headers to 16 KiB");
   if (code === "ERR_HTTP_REQUEST_TIMEOUT") refusal = Refusal.special("slowRequest", "the headers arrived too slowly");
   const id = { cidHigh: 0, cidLow: 0 };

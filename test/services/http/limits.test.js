@@ -1,0 +1,81 @@
+import { gzipSync } from "node:zlib";
+import { expect, onTestFinished, test } from "vitest";
+import { Host } from "#host/embedding/host.js";
+import { serverOf } from "#host/services/http/server.js";
+import { addChannel, openSocket, send, serve } from "./setting.js";
+
+const head = (path, ...lines) => [`POST ${path} HTTP/1.1`, "Host: x", ...lines, "", ""].join("\r\n");
+const refusal = (status, code) => new RegExp(`^HTTP/1.1 ${status}.*X-Ringfence-CID: (\\w{16}).*"${code}".*"\\1"`, "s");
+const trafficOf = (host) => Host.contextOf(host).use(serverOf).traffic;
+
+test("an oversized body is refused before it is sent, or as soon as it passes the limit", async () => {
+  const channels = [{ route: "/service" }, { route: "/own", limits: { bodyMb: 0.001 } }];
+  const host = await serve(channels, { guest: { limits: { messageMb: 1 } } });
+  const declared = await openSocket(host, head("/service", "Content-Length: 1048577", "Expect: 100-continue"));
+  await expect.poll(() => declared.received).toMatch(refusal(413, "too-large"));
+  const endless = await openSocket(host, `${head("/own", "Transfer-Encoding: chunked")}fffff\r\n${"1".repeat(2000)}`);
+  expect(await endless.ended).toMatch(refusal(413, "too-large"));
+
+  expect((await send(host, "/service", { body: Buffer.alloc(20_000_000, "1") })).status).toBe(413);
+  expect((await send(host, "/service", { body: Buffer.alloc(1_048_576, "1") })).status).toBe(413);
+  expect((await send(host, "/own", { body: "1".repeat(1048) })).status).toBe(200);
+  const bomb = { body: gzipSync(Buffer.alloc(50_000_000, "1")), headers: { "content-encoding": "gzip" } };
+  expect((await send(host, "/service", bomb)).status).toBe(413);
+});
+
+test("a client that stalls or trickles gets 408, while others are served", async () => {
+  const host = await serve({ route: "/e", limits: { stallMs: 200 } });
+  const stalled = await openSocket(host, `${head("/e", "Content-Length: 900000")}${"1".repeat(800_000)}`);
+  const trickling = await openSocket(host, head("/e", "Content-Length: 100000"));
+  const drip = setInterval(() => trickling.write("1"), 20);
+  onTestFinished(() => clearInterval(drip));
+  const headless = await openSocket(host, "GET /e HTTP/1.1\r\nHost:");
+  expect((await send(host, "/e")).status).toBe(200);
+  for (const socket of [stalled, trickling, headless]) expect(await socket.ended).toMatch(refusal(408, "timeout"));
+});
+
+test("what is not HTTP is refused with a cid too", async () => {
+  const host = await serve({ route: "/e" });
+  const cases = [
+    ["hello\r\n\r\n", 400, "invalid"],
+    [head("/e?name=Zoë"), 400, "invalid"],
+    ["GET /e HTTP/1.1\r\n\r\n", 400, "invalid"],
+    [head("/e", "Content-Length: 1", "Transfer-Encoding: chunked"), 400, "invalid"],
+    [`${head("/e", "Transfer-Encoding: chunked")}zz\r\n`, 400, "invalid"],
+    [head("/e", "Expect: much"), 417, "invalid"],
+    [head("/e", `Cookie: ${"x".repeat(20_000)}`), 431, "too-large"],
+    [head("/e", ...Array(12_000).fill("a:")), 431, "too-large"],
+  ];
+  for (const [text, status, code] of cases) {
+    const socket = await openSocket(host, text);
+    await expect.poll(() => socket.received).toMatch(refusal(status, code));
+    socket.destroy();
+  }
+  await expect.poll(() => trafficOf(host).open).toBe(0);
+});
+
+test("one app's uploads cannot take another's memory, and what they held comes back", async () => {
+  const host = await serve({ route: "/hog", format: "raw", echo: "/js", limits: { stallMs: 60_000 } });
+  host.listen("/js", (message) => message.bytes().length);
+  await addChannel(host, { route: "/other", format: "raw", echo: "/js" });
+  const body = Buffer.alloc(15_000_000);
+  const sockets = [];
+  for (let count = 0; count < 9; count++) {
+    sockets.push(await openSocket(host, head("/hog", "Content-Length: 16000000")));
+    sockets.at(-1).write(body);
+  }
+  await expect.poll(() => sockets.some(({ received }) => refusal(503, "busy").test(received))).toBe(true);
+  expect((await send(host, "/other", { body })).text).toBe("15000000");
+  for (const socket of sockets) socket.destroy();
+  await expect.poll(() => trafficOf(host).open).toBe(0);
+  const all = await Promise.all(Array.from({ length: 8 }, () => send(host, "/hog", { body })));
+  expect(all.map(({ status }) => status)).toEqual(Array(8).fill(200));
+});
+
+test("a full mailbox is 503, with Retry-After", async () => {
+  const channel = { route: "/{how}", invoke: "break", limits: { timeoutMs: 1000 } };
+  const host = await serve(channel, { guest: { limits: { mailbox: 1 } } });
+  const all = await Promise.all(Array.from({ length: 8 }, () => send(host, "/sleep")));
+  const busy = all.find(({ status }) => status === 503);
+  expect([busy.json().code, busy.headers["retry-after"]]).toEqual(["busy", "1"]);
+});
