@@ -62,15 +62,9 @@ export class Reply extends Content {
     return this;
   }
 
-  /** The HTTP status that it carries. If none was set: 200, or 204 for a bare ok, or 0 for an error. */
-  get status(): i32 {
-    const set = this._headers === null ? null : this._headers!.get("ringfence-status");
-    return set !== null ? i32.parse(set) : this.error !== null ? 0 : this.hasBody ? 200 : 204;
-  }
-
   /** Sets the HTTP status, from 200 to 599. */
   withStatus(status: i32): Reply {
-    this.headers.set("ringfence-status", status.toString());
+    this.headers.set(":status", status.toString());
     return this;
   }
 
@@ -88,14 +82,14 @@ export class Reply extends Content {
 
   /** Makes the HTTP response a download. The name may be in any script. */
   withAttachment(fileName: string): Reply {
-    this.headers.set("ringfence-attachment", fileName);
+    this.headers.set(":attachment", fileName);
     return this;
   }
 
   /** Names the element that holds the payload, on an `xml` or `soap` channel. */
   withElement(name: string, namespace: string | null = null): Reply {
-    this.headers.set("ringfence-element", name);
-    if (namespace !== null) this.headers.set("ringfence-namespace", namespace);
+    this.headers.set(":element", name);
+    if (namespace !== null) this.headers.set(":namespace", namespace);
     return this;
   }
 }

@@ -1,5 +1,5 @@
 import { RingfenceError } from "../../protocol/errors.js";
-import { HOST_HEADER_PREFIX, unpackHeaders } from "../../protocol/headers.js";
+import { unpackHeaders } from "../../protocol/headers.js";
 import { quote } from "../../protocol/text.js";
 import { HEADER_NAME } from "./incoming.js";
 
@@ -38,8 +38,8 @@ export class ReplyHead {
   constructor(packed: Uint8Array, channelSetsCors: boolean) {
     for (const [name, value] of unpackHeaders(packed)) {
       const lower = name.toLowerCase();
-      if (lower.startsWith(HOST_HEADER_PREFIX)) {
-        this.obey(lower.slice(HOST_HEADER_PREFIX.length), value);
+      if (name[0] === ":") {
+        this.obey(name.slice(1), value);
       } else if (!HEADER_NAME.test(name) || CONTROL.test(value)) {
         const why = "has a line break or another character that HTTP forbids; remove or encode it";
         throw new RingfenceError("failed", `the reply's header ${quote(name)} ${why}`);
@@ -57,6 +57,7 @@ export class ReplyHead {
     }
   }
 
+  /** A name that begins with a colon is no HTTP header, but an instruction to the channel. */
   private obey(directive: string, value: string): void {
     if (directive === "status") {
       if (!STATUS.test(value))
@@ -69,6 +70,8 @@ export class ReplyHead {
       this.element = value;
     } else if (directive === "namespace") {
       this.namespace = value;
+    } else {
+      this.dropped.push(`:${directive}`);
     }
   }
 }
