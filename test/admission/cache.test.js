@@ -4,7 +4,8 @@ import { join } from "node:path";
 import { fileURLToPath } from "node:url";
 import { promisify } from "node:util";
 import { expect, test } from "vitest";
-import { EXPORT_LINE, folderOf, GUEST, labelled, OPERATOR, openAdmission } from "./setting.js";
+import { tempFolder } from "../support/host.js";
+import { EXPORT_LINE, GUEST, labelled, OPERATOR, openAdmission } from "./setting.js";
 
 function admit(admission, module, folder = "/") {
   return admission.admit({ module, folder, client: OPERATOR });
@@ -20,14 +21,14 @@ async function isCached(cache, module, folder) {
 }
 
 async function warmed(label) {
-  const [cache, module] = [folderOf(), await labelled(label)];
+  const [cache, module] = [tempFolder(), await labelled(label)];
   await admit(openAdmission({ cache }), module);
   return { cache, module, file: join(cache, readdirSync(cache)[0]) };
 }
 
 test("the same content is one program, under any name and however many ask at once", async () => {
-  const [cache, bytes] = [folderOf(), await labelled("one")];
-  const folder = folderOf({ "first.wasm": bytes, "second.wasm": bytes });
+  const [cache, bytes] = [tempFolder(), await labelled("one")];
+  const folder = tempFolder({ "first.wasm": bytes, "second.wasm": bytes });
   const admission = openAdmission({ cache });
   const all = await Promise.all([bytes, "first.wasm", "second.wasm"].map((each) => admit(admission, each, folder)));
   expect(new Set(all.map(({ program }) => program)).size).toBe(1);
@@ -40,18 +41,18 @@ test("the same content is one program, under any name and however many ask at on
 
 test("bytes that change while they wait are admitted as they were", async () => {
   const [bytes, other] = [await labelled("one"), await labelled("two")];
-  const admitting = openAdmission({ cache: folderOf() }).admit({ module: bytes, folder: "/", client: GUEST });
+  const admitting = openAdmission({ cache: tempFolder() }).admit({ module: bytes, folder: "/", client: GUEST });
   bytes.set(other);
   expect((await admitting).program.models).toBe("one");
 });
 
 test("a source is cached with all that it imports, and a warm start loads no compiler", async () => {
   const files = { "main.ts": `import "./part";\n${EXPORT_LINE}`, "part/index.ts": "memory.data(16);" };
-  const [cache, folder] = [folderOf(), folderOf(files)];
+  const [cache, folder] = [tempFolder(), tempFolder(files)];
   const admission = openAdmission({ cache });
   const before = await admit(admission, "main.ts", folder);
   expect(before.files).toContain(join(folder, "part/index.ts"));
-  expect(await isCached(cache, "main.ts", folderOf(files))).toBe(true);
+  expect(await isCached(cache, "main.ts", tempFolder(files))).toBe(true);
 
   const script = fileURLToPath(new URL("./warm-start.js", import.meta.url));
   const env = { ...process.env, RINGFENCE_CACHE: cache };
@@ -88,13 +89,13 @@ test("a folder that others can write to is not trusted", async () => {
 });
 
 test("a cache that cannot be written costs nothing but the compile", async () => {
-  const cache = join(folderOf({ file: "" }), "file", "cache");
+  const cache = join(tempFolder({ file: "" }), "file", "cache");
   expect((await admit(openAdmission({ cache }), await labelled("uncached"))).program.models).toBe("uncached");
 });
 
 test("the oldest programs make way, and other files are left alone", async () => {
   const names = Array.from({ length: 4096 }, (_, number) => number.toString(16).padStart(64, "0"));
-  const cache = folderOf(Object.fromEntries([...names, "notes.txt"].map((name) => [name, ""])));
+  const cache = tempFolder(Object.fromEntries([...names, "notes.txt"].map((name) => [name, ""])));
   for (const name of [names[7], "notes.txt"]) utimesSync(join(cache, name), 1, 1);
   await admit(openAdmission({ cache }), await labelled("newest"));
   expect(readdirSync(cache)).toHaveLength(4097);

@@ -8,8 +8,9 @@ import { afterAll, expect, test } from "vitest";
 import { Admission } from "#host/admission/admission.js";
 import { PACKAGE_FOLDER, WIT_FILE } from "#host/admission/package-files.js";
 import { RUNTIME, WORLD_IMPORTS } from "#host/protocol/world.js";
+import { tempFolder } from "../support/host.js";
 import { ALWAYS_PAUSE, MeteredMachine } from "./machine.js";
-import { folderOf, OPERATOR } from "./setting.js";
+import { OPERATOR } from "./setting.js";
 
 // The three forms of a module, and proof that the component is a standard one.
 
@@ -51,7 +52,7 @@ test("a source is admitted", async () => {
 });
 
 test("the output of plain asc is admitted", async () => {
-  const folder = folderOf();
+  const folder = tempFolder();
   mkdirSync(join(folder, "node_modules"));
   symlinkSync(PACKAGE_FOLDER, join(folder, "node_modules/ringfence"));
   copyFileSync(join(HERE, "greeter.ts"), join(folder, "greeter.ts"));
@@ -75,7 +76,7 @@ test("a component whose core module has the cm32p2 names is admitted", async () 
 });
 
 test("a component built with the SDK runs under stock jco, against a fake broker", async () => {
-  const folder = folderOf({ "package.json": '{ "type": "module" }' });
+  const folder = tempFolder({ "package.json": '{ "type": "module" }' });
   writeFileSync(join(folder, "greeter.wasm"), (await built()).component);
   await runTool("jco", ["transpile", "greeter.wasm", "--instantiation", "async", "-o", "."], folder);
   const { instantiate } = await import(pathToFileURL(join(folder, "greeter.js")).href);

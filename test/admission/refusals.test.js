@@ -3,7 +3,8 @@ import { componentEmbed, componentNew, parse } from "@bytecodealliance/jco-trans
 import { afterAll, expect, test } from "vitest";
 import { Admission } from "#host/admission/admission.js";
 import { BROKER_INTERFACE, RUNTIME } from "#host/protocol/world.js";
-import { folderOf, GUEST, OPERATOR, service } from "./setting.js";
+import { tempFolder } from "../support/host.js";
+import { GUEST, OPERATOR, service } from "./setting.js";
 
 // Whatever is not admitted is refused by name.
 
@@ -127,7 +128,7 @@ test("a component that crashes wasm-tools does no harm to the next", async () =>
 });
 
 test("a refusal names the file, and a huge one is refused unread", async () => {
-  const folder = folderOf({ "big.wasm": new Uint8Array(17 * 1024 * 1024) });
+  const folder = tempFolder({ "big.wasm": new Uint8Array(17 * 1024 * 1024) });
   expect(await refusal("big.wasm", { folder })).toMatch(/^big\.wasm: .*16 MiB/);
 });
 

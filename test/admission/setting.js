@@ -1,6 +1,3 @@
-import { mkdirSync, mkdtempSync, rmSync, writeFileSync } from "node:fs";
-import { tmpdir } from "node:os";
-import { dirname, join } from "node:path";
 import { parse } from "@bytecodealliance/jco-transpile/wasm-tools";
 import { onTestFinished, vi } from "vitest";
 import { Admission } from "#host/admission/admission.js";
@@ -9,17 +6,6 @@ export const OPERATOR = { name: "operator", trusted: true };
 export const GUEST = { name: "/app", trusted: false };
 
 export const EXPORT_LINE = 'export * from "ringfence/guest-sdk/exports";\n';
-
-/** A folder that holds `files` until the test ends. */
-export function folderOf(files = {}) {
-  const folder = mkdtempSync(join(tmpdir(), "ringfence-admission-"));
-  onTestFinished(() => rmSync(folder, { recursive: true, force: true }));
-  for (const [name, content] of Object.entries(files)) {
-    mkdirSync(dirname(join(folder, name)), { recursive: true });
-    writeFileSync(join(folder, name), content);
-  }
-  return folder;
-}
 
 /** An admission that is closed when the test ends. Without `cache` it shares the usual one. */
 export function openAdmission({ cache, compileMs = 170_000 } = {}) {

@@ -3,7 +3,8 @@ import { existsSync, symlinkSync } from "node:fs";
 import { join } from "node:path";
 import { afterAll, expect, test } from "vitest";
 import { Admission } from "#host/admission/admission.js";
-import { EXPORT_LINE, folderOf, GUEST, labelled, OPERATOR, openAdmission } from "./setting.js";
+import { tempFolder } from "../support/host.js";
+import { EXPORT_LINE, GUEST, labelled, OPERATOR, openAdmission } from "./setting.js";
 
 // Compiling a stranger's source.
 
@@ -15,7 +16,7 @@ function failure(module, folder, client = GUEST) {
 }
 
 test("a compile error shows the file, line and column, and no path of the host's", async () => {
-  const folder = folderOf({
+  const folder = tempFolder({
     "main.ts": `import { count } from "./lib/count";\n${EXPORT_LINE}count();\nmissing();\n`,
     "lib/count.ts": '// The next line but one is wrong.\nexport function count(): i32 {\n  return "three";\n}\n',
   });
@@ -28,18 +29,18 @@ test("a compile error shows the file, line and column, and no path of the host's
 });
 
 test("a guest that lacks the line of exports is told to add it", async () => {
-  const folder = folderOf({ "main.ts": "export function first(list: i32[]): i32 { return list[0]; }" });
+  const folder = tempFolder({ "main.ts": "export function first(list: i32[]): i32 { return list[0]; }" });
   expect((await failure("main.ts", folder)).message).toContain(EXPORT_LINE.trim());
 });
 
 test("a guest's asconfig, packages and transforms never stand in for the host's", async () => {
-  const markers = folderOf();
+  const markers = tempFolder();
   const mark = `import("node:fs").then((fs) => fs.writeFileSync(${JSON.stringify(join(markers, "ran"))}, ""));`;
   const config = JSON.stringify({
     options: { transform: ["./transform.mjs"], importMemory: true },
     entries: ["bad.ts"],
   });
-  const folder = folderOf({
+  const folder = tempFolder({
     "main.ts": `import { seven } from "numbers";\n${EXPORT_LINE}assert(seven() === 7); // ${markers}\n`,
     "asconfig.json": config,
     "bad.ts": "not AssemblyScript",
@@ -73,8 +74,8 @@ const WAYS_OUT = {
 
 test.each(Object.entries(WAYS_OUT))("an import cannot reach through %s", async (_, way) => {
   const secret = "export const secret = hunter2;";
-  const outside = folderOf({ "secret.ts": secret, "app-private/secret.ts": secret });
-  const root = folderOf({
+  const outside = tempFolder({ "secret.ts": secret, "app-private/secret.ts": secret });
+  const root = tempFolder({
     "secret.ts": secret,
     "app-private/secret.ts": secret,
     "app/node_modules/numbers/index.ts": "",
@@ -92,7 +93,7 @@ test.each(Object.entries(WAYS_OUT))("an import cannot reach through %s", async (
 });
 
 test("a guest cannot name a module outside its folder, nor learn whether there is one", async () => {
-  const root = folderOf({ "outside.wasm": await labelled("outside"), "app/.keep": "" });
+  const root = tempFolder({ "outside.wasm": await labelled("outside"), "app/.keep": "" });
   const folder = join(root, "app");
   symlinkSync(join(root, "outside.wasm"), join(folder, "linked.wasm"));
   for (const name of ["../outside.wasm", join(root, "outside.wasm"), "linked.wasm", "../absent.wasm", ".", ""]) {
@@ -105,15 +106,15 @@ test("a guest cannot name a module outside its folder, nor learn whether there i
 });
 
 test("the operator's source may be a link, and its imports are then found beside its target", async () => {
-  const elsewhere = folderOf({ "real.ts": 'import "./near";\n', "near.ts": "let broken = ;" });
-  const folder = folderOf();
+  const elsewhere = tempFolder({ "real.ts": 'import "./near";\n', "near.ts": "let broken = ;" });
+  const folder = tempFolder();
   symlinkSync(join(elsewhere, "real.ts"), join(folder, "main.ts"));
   expect((await failure("main.ts", folder, OPERATOR)).message).toMatch(/^near\.ts:1:/m);
 });
 
 test("a source that crashes the compiler does no harm to the next", async () => {
   const deep = `export const deep = ${"(1 + ".repeat(100_000)}1${")".repeat(100_000)};`;
-  const folder = folderOf({ "deep.ts": deep, "wrong.ts": "missing();" });
+  const folder = tempFolder({ "deep.ts": deep, "wrong.ts": "missing();" });
   expect(await failure("deep.ts", folder)).toMatchObject({ code: "rejected" });
   expect((await failure("wrong.ts", folder)).message).toContain("Cannot find name 'missing'");
 });
@@ -123,7 +124,7 @@ test("a compile is not affected by the guest that was compiled before it", async
     `import { JSON } from "ringfence/guest-sdk";\n${EXPORT_LINE}@json class Order { ${fields} }
     console.log(JSON.stringify(JSON.parse<Order>("{}")));`;
   const build = async (by, fields) =>
-    (await by.build({ module: "main.ts", folder: folderOf({ "main.ts": guest(fields) }), client: GUEST })).component;
+    (await by.build({ module: "main.ts", folder: tempFolder({ "main.ts": guest(fields) }), client: GUEST })).component;
   const used = openAdmission();
   await build(used, 'secret: string = ""; id: f64 = 0;');
   const [second, fresh] = [await build(used, "id: i32 = 0;"), await build(openAdmission(), "id: i32 = 0;")];
@@ -135,7 +136,7 @@ const HANGING = `${EXPORT_LINE}function f(n: i32): i32 { return f(n + 1) + f(n +
 
 test("the deadline ends a compiler that has hung", async () => {
   const hasty = openAdmission({ compileMs: 12_000 });
-  const hung = hasty.admit({ module: "main.ts", folder: folderOf({ "main.ts": HANGING }), client: GUEST });
+  const hung = hasty.admit({ module: "main.ts", folder: tempFolder({ "main.ts": HANGING }), client: GUEST });
   await expect(hung).rejects.toMatchObject({ code: "rejected", message: expect.stringContaining("over 12000 ms") });
   // A thread that was merely abandoned would keep the process at work.
   const busyShare = async () => {
@@ -147,8 +148,8 @@ test("the deadline ends a compiler that has hung", async () => {
 });
 
 test("one app's hung compiles hold up nobody else, and closing ends them", async () => {
-  const patient = openAdmission({ cache: folderOf() });
-  const folder = folderOf(Object.fromEntries([0, 1, 2, 3, 4, 5, 6, 7, 8].map((number) => [`${number}.ts`, HANGING])));
+  const patient = openAdmission({ cache: tempFolder() });
+  const folder = tempFolder(Object.fromEntries([0, 1, 2, 3, 4, 5, 6, 7, 8].map((number) => [`${number}.ts`, HANGING])));
   const shared = await labelled("shared");
   const queued = [...[0, 1, 2, 3, 4, 5, 6, 7, 8].map((number) => `${number}.ts`), shared].map((module) =>
     patient.admit({ module, folder, client: GUEST }).catch(({ code }) => code),

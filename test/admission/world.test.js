@@ -8,7 +8,8 @@ import { SDK_FOLDER, WIT_FILE } from "#host/admission/package-files.js";
 import { External, formatType, parseModule, typeOfFunction } from "#host/admission/wasm/module.js";
 import { ERROR_CODES } from "#host/protocol/errors.js";
 import { OPTIONAL_EXPORTS, REQUIRED_EXPORTS, WORLD_IMPORTS } from "#host/protocol/world.js";
-import { EXPORT_LINE, folderOf } from "./setting.js";
+import { tempFolder } from "../support/host.js";
+import { EXPORT_LINE } from "./setting.js";
 
 // The WIT, the host's tables and the SDK describe one ABI.
 
@@ -40,7 +41,7 @@ test("the SDK declares every import and export as the host has it", async () => 
     ),
   );
   const source = `import { broker, environment } from "ringfence/guest-sdk/abi/imports";\n${EXPORT_LINE}${calls.join("\n")}`;
-  const { imports, exports } = faceOf((await compile(folderOf({ "all.ts": source }), "all.ts")).core);
+  const { imports, exports } = faceOf((await compile(tempFolder({ "all.ts": source }), "all.ts")).core);
   expect(imports).toEqual(HOST.imports);
   expect(HOST.exports).toMatchObject(exports);
   expect(exports).toMatchObject(REQUIRED_EXPORTS);

@@ -3,7 +3,8 @@ import { expect, test } from "vitest";
 import { makeComponent } from "#host/admission/component.js";
 import { checkModule, rewrite } from "#host/admission/rewrite/rewrite.js";
 import { MeteredMachine, observe } from "../admission/machine.js";
-import { folderOf, OPERATOR, openAdmission, service } from "../admission/setting.js";
+import { OPERATOR, openAdmission, service } from "../admission/setting.js";
+import { tempFolder } from "../support/host.js";
 import { randomModule } from "./random-module.js";
 import { Random, seeds, TIMEOUT_MS } from "./settings.js";
 
@@ -81,7 +82,7 @@ test("a damaged module is refused, or rewritten to a valid one that can be cut o
 test("a damaged component is refused or admitted, and does no harm to the next", { timeout: TIMEOUT_MS }, async () => {
   const core = await service('(import "ringfence:host/broker@1.0.0" "sleep" (func (param i32 i32)))');
   const whole = await makeComponent(core);
-  const admission = openAdmission({ cache: folderOf() });
+  const admission = openAdmission({ cache: tempFolder() });
   const request = (module) => ({ module, folder: "/", client: OPERATOR });
   for (const seed of seeds(300)) {
     const damaged = damage(new Random(seed), whole);
