@@ -7,25 +7,9 @@ import { invoke } from "./send";
 const PARAM_PREFIX = "param:";
 const STATUS = ":status";
 
-/** Fill the URL's `{placeholders}`. The rest go to the query, where a name may repeat. */
-export class Params {
-  readonly names: string[] = [];
-  readonly values: string[] = [];
-
-  /** The value is a string, a number or a boolean. */
-  static of<T>(name: string, value: T): Params {
-    return new Params().add<T>(name, value);
-  }
-
-  add<T>(name: string, value: T): Params {
-    this.names.push(name);
-    this.values.push(value.toString());
-    return this;
-  }
-}
-
 export class RestOptions {
-  params: Params | null = null;
+  /** `Params` that fill the URL's `{placeholders}`. The rest go to the query, where a name may repeat. */
+  params: Headers | null = null;
   /** HTTP headers. One that the connection sets itself is refused. */
   headers: Headers | null = null;
   /** Gives up sooner than the connection's own `timeoutMs`. */
@@ -37,7 +21,7 @@ export class RestOptions {
     const params = this.params;
     const headers = this.headers;
     if (params !== null) {
-      for (let index = 0; index < params.names.length; index++) {
+      for (let index = 0; index < params.size; index++) {
         all.add(PARAM_PREFIX + params.names[index], params.values[index]);
       }
     }
@@ -56,13 +40,11 @@ export class RestReply extends Reply {
   /** Reads a connection's reply that came by another way, such as `wait` or an outcome. */
   static from(reply: Reply): RestReply {
     const read = new RestReply();
-    const headers = reply.headers;
+    const status = reply.headers.get(STATUS);
     read.error = reply.error;
     read._body = reply._body;
-    for (let index = 0; index < headers.size; index++) {
-      if (headers.names[index] === STATUS) read.status = i32.parse(headers.values[index]);
-      else read.headers.add(headers.names[index], headers.values[index]);
-    }
+    read._headers = reply._headers;
+    read.status = status === null ? 0 : i32.parse(status);
     return read;
   }
 

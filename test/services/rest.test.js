@@ -49,6 +49,15 @@ describe("from a guest", () => {
     expect(await ask("get", "..")).toMatch(/^0 invalid: params: "phone_no"/);
   });
 
+  test("a reply that is returned to a channel keeps its status and headers", async () => {
+    const answer = (_request, response) => response.writeHead(418, { "X-Tag": "a", "Content-Length": 3 }).end("tea");
+    const { host } = await setUp({ answer });
+    await host.spawn(CALLER);
+    await host.invoke("/services/http", "spawn", { listen: "/api", route: "/pot", echo: "/caller", invoke: "proxy" });
+    const response = await fetch(`${host.url}/pot`);
+    expect([response.status, response.headers.get("x-tag"), await response.text()]).toEqual([418, "a", "tea"]);
+  });
+
   test("failOn turns a status into a failure, which a retry rides out", async () => {
     const statuses = [503, 429, 200, 500, 404];
     const answer = (_request, response) => response.writeHead(statuses.shift()).end("text");

@@ -55,8 +55,10 @@ export async function receive(
     }
     chunks.push(chunk);
   }
-  const decoded = decoder && { "content-encoding": undefined, "content-length": undefined };
-  return { status, headers: { ...headers, ...decoded }, chunks };
+  // The reply may be passed on to a client, so it keeps nothing that is true only of the wire.
+  const coding = decoder ? undefined : headers["content-encoding"];
+  const length = method === "HEAD" ? headers["content-length"] : undefined;
+  return { status, headers: { ...headers, "content-encoding": coding, "content-length": length }, chunks };
 }
 
 /** The status first, then the upstream's headers, by their names in lower case. */

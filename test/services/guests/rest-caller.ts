@@ -34,12 +34,17 @@ function describe(reply: RestReply): Reply {
 }
 
 function phone(number: i32): RestOptions {
-  return { params: Params.of("phone_no", number) };
+  return { params: new Params().add("phone_no", number.toString()) };
 }
 
 on("charge", (message: Message): Reply => {
   const reply = billing.send(message.json<Charge>(), {
-    params: Params.of("phone_no", "555").add("priority", "normal").add("dry", true).add("n", 2).add("n", 3),
+    params: new Params()
+      .add("phone_no", "555")
+      .add("priority", "normal")
+      .add("dry", "true")
+      .add("n", "2")
+      .add("n", "3"),
     headers: new Headers().add("X-Note", "für dich"),
   });
   const charged = reply.json<Charge>();
@@ -61,7 +66,9 @@ on("methods", (_message: Message): Reply => {
   return Reply.text(replies.map<string>((reply: RestReply): string => reply.status.toString()).join(" "));
 });
 
-on("get", (message: Message): Reply => describe(billing.get({ params: Params.of("phone_no", message.text()) })));
+on("get", (message: Message): Reply => describe(billing.get({ params: new Params().add("phone_no", message.text()) })));
+
+on("proxy", (_message: Message): Reply => billing.get(phone(1)));
 
 on("many", (message: Message): Reply => {
   const cids: string[] = [];
