@@ -1,0 +1,148 @@
+import { renameSync, writeFileSync } from "node:fs";
+import { join } from "node:path";
+import { expect, test } from "vitest";
+import { ACTOR, ask, latch, paths, perform } from "../support/actor.js";
+import { describeService, failure, gather, startHost, tempFolder } from "../support/host.js";
+import { RETURN, store, watGuest } from "../support/wat.js";
+
+/** A guest whose every reply is `name`. */
+const saying = (name, parts) =>
+  watGuest({
+    extra: `(data (i32.const 32) "${name}")`,
+    handle: store(RETURN + 8, 32) + store(RETURN + 12, name.length),
+    ...parts,
+  });
+
+const errors = (host) =>
+  host.logged
+    .filter(({ level }) => level === "error")
+    .map(({ text }) => text)
+    .join("\n");
+
+/** Calls `target` from several loops until the function returned is called, which gives the distinct results in order. */
+function load(host, target, command = "echo", body = "") {
+  const results = [];
+  let running = true;
+  const loop = async () => {
+    while (running) {
+      const result = await ask(host, target, command, body).catch(({ code }) => `!${code}`);
+      if (result !== results.at(-1)) results.push(result);
+      if (result === "!stopped") return;
+    }
+  };
+  const loops = Promise.all(Array.from({ length: 8 }, loop));
+  return async () => {
+    running = false;
+    await loops;
+    return results;
+  };
+}
+
+test("reload swaps between messages: under load none fails, and none goes back to the old version", async () => {
+  const host = await startHost();
+  const module = join(tempFolder({ "a.wasm": await saying("v0") }), "a.wasm");
+  await host.spawn({ module, listen: "/a" });
+  const finish = load(host, "/a");
+  for (const version of ["v1", "v2", "v3"]) {
+    writeFileSync(module, await saying(version));
+    await host.invoke("/services/wasm", "reload", { path: "/a" });
+    expect(await ask(host, "/a", "echo")).toBe(version);
+  }
+  expect(await finish()).toEqual(["v0", "v1", "v2", "v3"]);
+});
+
+test("a message in hand finishes on the old version, before the new one takes the next", async () => {
+  const host = await startHost();
+  const gate = latch(host, "/gate");
+  await host.spawn({ module: ACTOR, listen: "/a", contacts: ["/gate"] });
+  await ask(host, "/a", "count");
+  const order = [];
+  const calls = [perform(host, "/a", "invoke /gate x old"), ask(host, "/a", "count")].map((call) =>
+    call.then((text) => order.push(text)),
+  );
+  await expect.poll(() => gate.arrived).toBe(1);
+  await host.invoke("/services/wasm", "reload", { path: "/a" });
+  gate.open();
+  await Promise.all(calls);
+  expect(order).toEqual(["old", "1"]);
+});
+
+test("a version that does not build or does not start leaves the old one serving", async () => {
+  const host = await startHost();
+  const module = join(tempFolder({ "a.wasm": await saying("old") }), "a.wasm");
+  await host.spawn({ module, listen: "/a" });
+  for (const [content, code] of [
+    ["garbage", "rejected"],
+    [await saying("new", { start: "unreachable" }), "trapped"],
+  ]) {
+    writeFileSync(module, content);
+    expect((await failure(host.invoke("/services/wasm", "reload", { path: "/a" }))).code).toBe(code);
+    expect(await ask(host, "/a", "echo")).toBe("old");
+  }
+});
+
+test("watch follows a source and its imports, saves by rename, and a fix in a file that is new", async () => {
+  const main = (from) => `import { Message, Reply, on } from "ringfence/guest-sdk";
+    export * from "ringfence/guest-sdk/exports";
+    import { NAME } from "./${from}";
+    on("echo", (_: Message): Reply => Reply.text(NAME));`;
+  const folder = tempFolder({ "main.ts": main("name"), "name.ts": 'export const NAME = "one";' });
+  const host = await startHost({ watch: true });
+  await host.spawn({ module: join(folder, "main.ts"), listen: "/a" });
+  const poll = (read) => expect.poll(read, { timeout: 170_000 });
+
+  writeFileSync(join(folder, "name.ts~"), 'export const NAME = "two";');
+  renameSync(join(folder, "name.ts~"), join(folder, "name.ts"));
+  await poll(() => ask(host, "/a", "echo")).toBe("two");
+
+  writeFileSync(join(folder, "other.ts"), "\nexport const NAME = ;");
+  writeFileSync(join(folder, "main.ts"), main("other"));
+  await poll(() => errors(host)).toMatch(/the old version serves on[\s\S]*other\.ts:2:/);
+  expect(await ask(host, "/a", "echo")).toBe("two");
+
+  writeFileSync(join(folder, "other.ts"), 'export const NAME = "three";');
+  await poll(() => ask(host, "/a", "echo")).toBe("three");
+});
+
+test("watch follows a launched contact, and can be turned on later", async () => {
+  const folder = tempFolder({ "a.wasm": await saying("a"), "b.wasm": await saying("b1") });
+  const host = await startHost();
+  await host.spawn({
+    module: join(folder, "a.wasm"),
+    listen: "/a",
+    contacts: [{ path: "/b", module: join(folder, "b.wasm") }],
+  });
+  await host.invoke("/services/wasm", "watch", { on: true });
+  writeFileSync(join(folder, "b.wasm"), await saying("b2"));
+  await expect.poll(() => ask(host, "/b", "echo")).toBe("b2");
+  expect(host.logged.map(({ path, text }) => `${path} ${text}`)).toEqual(["/b reloaded"]);
+});
+
+test("a changed manifest adds, changes and removes only what differs, and fails no message", async () => {
+  const folder = tempFolder({ "one.wasm": await saying("one"), "two.wasm": await saying("two") });
+  const file = join(folder, "app.json5");
+  const write = (entries) => writeFileSync(file, JSON.stringify({ path: "/app", same: { module: ACTOR }, ...entries }));
+  const clock = (echo) => ({ target: "/services/timer", millis: 5, echo });
+  write({ a: { module: "one.wasm" }, gone: { module: "one.wasm" }, clock: clock("/first") });
+  const host = await startHost({ workers: 2, watch: true });
+  const [, ticks] = [gather(host, "/first"), gather(host, "/second")];
+  await host.load(file);
+  await ask(host, "/app/same", "count");
+  const finishes = [load(host, "/app/a"), load(host, "/app/clock", "echo", { echo: "/first" })];
+
+  write({ a: { module: "two.wasm", replicas: 2 }, added: { module: "one.wasm" }, clock: clock("/second") });
+  await expect.poll(() => paths(host)).toEqual(["/app/a", "/app/added", "/app/clock", "/app/same"]);
+  await expect.poll(() => ticks.length).toBeGreaterThan(0);
+  await expect.poll(async () => (await describeService(host, "/app/a")).workers).toHaveLength(2);
+
+  write({ a: { module: "one.wasm", limits: { cpuMS: 1 } } });
+  await expect.poll(() => errors(host)).toContain('app.json5: a: unknown key "limits.cpuMS"');
+  expect(await paths(host)).toHaveLength(4);
+
+  write({ a: { module: "one.wasm" }, clock: clock("/second") });
+  await expect.poll(() => paths(host)).toEqual(["/app/a", "/app/clock", "/app/same"]);
+  expect(await ask(host, "/app/same", "count")).toBe("2");
+  const [replies, echoes] = await Promise.all(finishes.map((finish) => finish()));
+  expect(new Set(replies)).toEqual(new Set(["one", "two"]));
+  expect(echoes).toEqual([""]);
+});
