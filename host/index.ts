@@ -15,4 +15,5 @@ export type { LogEntry } from "./protocol/log.js";
 export { type Message, Reply } from "./protocol/message.js";
 export type { Outcome } from "./protocol/outcome.js";
 export type { HostOptions, NatsOptions } from "./protocol/settings.js";
+export type { FanIn, PatternOutcome } from "./services/patterns/outcomes.js";
 export type { LoadedApp } from "./services/wasm/load.js";

@@ -26,8 +26,8 @@ export interface Entry {
 }
 
 export interface Manifest {
-  /** What tells this app from others, even after a restart. */
-  readonly name: string;
+  /** Absolute; absent if it was given as an object. */
+  readonly file?: string;
   readonly path: string;
   readonly folder: string;
   readonly contacts: readonly unknown[];
@@ -50,7 +50,7 @@ export function readManifestFile(file: string, environment: Environment = proces
   const nearby = relative(process.cwd(), file);
   const shown = printable(nearby.startsWith("..") || isAbsolute(nearby) || nearby === "" ? file : nearby);
   const value = naming(shown, () => parseManifestText(decodeTextFile(readBounded(file))));
-  return readManifest(value, { folder: dirname(file), path: "/", environment, file: shown });
+  return { ...readManifest(value, { folder: dirname(file), path: "/", environment, file: shown }), file };
 }
 
 export function readManifest(typed: unknown, place: Place): Manifest {
@@ -76,17 +76,7 @@ export function readManifest(typed: unknown, place: Place): Manifest {
       .filter(([key]) => !APP_KEYS.includes(key))
       .map(([key, entry]) => naming(label(key), () => readEntry(key, entry, path, `${source}: ${label(key)}`)));
     refuseSharedPaths(entries);
-    const name =
-      path === "/"
-        ? `/ ${
-            place.file ??
-            entries
-              .map(({ key }) => key)
-              .sort()
-              .join(" ")
-          }`
-        : path;
-    return { name, path, folder: place.folder, contacts, limits: readLimits(top.raw("limits")), entries };
+    return { path, folder: place.folder, contacts, limits: readLimits(top.raw("limits")), entries };
   });
 }
 

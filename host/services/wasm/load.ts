@@ -1,3 +1,4 @@
+import { dirname, relative, sep } from "node:path";
 import { App, type Service } from "../../broker/service.js";
 import type { Entry, Manifest } from "../../manifest/manifest.js";
 import { RingfenceError } from "../../protocol/errors.js";
@@ -28,11 +29,21 @@ export interface Plan {
 }
 
 /** The host, as the app that a manifest describes. */
-export function senderFor({ broker }: Context, manifest: Manifest): Service {
-  const app = new App(manifest.name, manifest.path, manifest.folder);
+export function senderFor({ broker, settings }: Context, manifest: Manifest): Service {
+  const app = new App(nameOf(manifest, settings.data), manifest.path, manifest.folder);
   app.contacts = manifest.contacts;
   app.limits = manifest.limits;
   return broker.registry.createTrusted(app);
+}
+
+/** Apps without a path must still be told apart, and by something that holds wherever the host is started. */
+function nameOf({ path, file, entries }: Manifest, dataFolder: string): string {
+  if (path !== "/") return path;
+  if (file) return `/ ${relative(dirname(dataFolder), file).split(sep).join("/")}`;
+  return `/ ${entries
+    .map(({ key }) => key)
+    .sort()
+    .join(" ")}`;
 }
 
 export function planOf({ broker }: Context, manifest: Manifest, sender: Service): Plan {
