@@ -4,12 +4,13 @@ import { isFault, RingfenceError } from "../protocol/errors.js";
 import type { LogEntry } from "../protocol/log.js";
 import { WASM_PATH } from "../protocol/path.js";
 import { Session } from "./hub/session.js";
+import { type CompileFlag, compileOption } from "./shared/component.js";
 import { connect, isGap } from "./shared/connection.js";
 import { type DataFlag, dataOption } from "./shared/options.js";
 import { note } from "./shared/output.js";
 import { withOwnHost } from "./shared/own-host.js";
 
-interface Flags extends DataFlag {
+interface Flags extends DataFlag, CompileFlag {
   readonly own?: boolean;
 }
 
@@ -17,6 +18,7 @@ export function define(command: Command): void {
   command
     .description("the interactive hub, on the running host or else on its own")
     .option("--own", "use a host of its own, even if one is running")
+    .addOption(compileOption())
     .addOption(dataOption())
     .action(repl);
 }
@@ -26,7 +28,9 @@ async function repl(flags: Flags): Promise<void> {
     ? null
     : await connect(flags).catch((error) => (isFault(error, "not-found") ? null : Promise.reject(error)));
   if (running) return attach(running, flags.data);
-  await withOwnHost({ log: showLog }, (host) => converse(new Session(host), "a host of its own, which ends with it"));
+  await withOwnHost({ log: showLog, compileMs: flags.compileMs }, (host) =>
+    converse(new Session(host), "a host of its own, which ends with it"),
+  );
 }
 
 async function attach(host: ControlClient, data: string): Promise<void> {

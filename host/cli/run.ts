@@ -1,9 +1,14 @@
 import type { Command } from "commander";
+import { toFault } from "../protocol/errors.js";
+import type { LogEntry } from "../protocol/log.js";
 import { BODY_HELP, type HeaderFlag, headerOption, printReply, readBody, readHeaders } from "./shared/bodies.js";
 import { type CompileFlag, compileOption } from "./shared/component.js";
 import { type DataFlag, type JsonFlag, jsonOption } from "./shared/options.js";
 import { logTo, withOwnHost } from "./shared/own-host.js";
 import { addSpecOptions, pathFor, readSpec, type SpecFlags } from "./shared/spec-flags.js";
+
+const CRASH = /^(trapped|cpu-limit|memory-limit): /;
+const MAX_HELD = 16;
 
 interface Flags extends SpecFlags, HeaderFlag, CompileFlag, JsonFlag, Partial<DataFlag> {}
 
@@ -25,8 +30,19 @@ async function run(file: string, command: string, typedBody: string | undefined,
   const headers = readHeaders(flags);
   const body = await readBody(typedBody);
   const { data, compileMs } = flags;
-  await withOwnHost({ data, compileMs, log: logTo(flags.json ? "json" : "text") }, async (host) => {
-    const path = await host.spawn(spec);
-    printReply(flags, await host.invoke(path, command, body, { headers }));
-  });
+  const write = logTo(flags.json ? "json" : "text");
+  // The host logs a crash, and so these wait until it is known whether the failure says the same.
+  let crashes: LogEntry[] = [];
+  const log = (entry: LogEntry): unknown =>
+    crashes.length < MAX_HELD && entry.level === "error" && CRASH.test(entry.text) ? crashes.push(entry) : write(entry);
+  try {
+    await withOwnHost({ data, compileMs, log }, async (host) => {
+      printReply(flags, await host.invoke(await host.spawn(spec), command, body, { headers }));
+    });
+  } catch (error) {
+    crashes = crashes.filter(({ text }) => !toFault(error).message.includes(text.replace(CRASH, "")));
+    throw error;
+  } finally {
+    for (const entry of crashes) write(entry);
+  }
 }

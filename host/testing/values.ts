@@ -14,7 +14,7 @@ export function wrap(name: string, raw: (...values: Raw[]) => Raw, signature: Si
     const alien = [...parameters, result].find(isAlien);
     if (alien) {
       const fix = "export a function of numbers, strings and arrays that wraps it";
-      throw new RingfenceError("invalid", `${name}: a ${alien.name} cannot cross to JavaScript; ${fix}`);
+      throw new RingfenceError("invalid", `${name}: ${alien.name} cannot cross to JavaScript; ${fix}`);
     }
     if (values.length < required || values.length > parameters.length) {
       const spelled = `${name}(${parameters.map((each) => each.name).join(", ")})`;

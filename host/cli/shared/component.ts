@@ -13,7 +13,9 @@ export interface CompileFlag {
 }
 
 export function compileOption(): Option {
-  return new Option("--compile-ms <n>", "how long compiling one module may take (default: 30000)");
+  return new Option("--compile-ms <n>", "how long compiling one module may take (default: 30000)")
+    .env("RINGFENCE_COMPILE_MS")
+    .argParser((typed) => typed || "30000");
 }
 
 /** Makes the standard component of a source or a module. It may import from all of the current folder. */
