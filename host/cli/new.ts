@@ -17,7 +17,6 @@ interface Flags extends JsonFlag {
 interface Package {
   readonly version: string;
   readonly files: readonly string[];
-  readonly dependencies: Readonly<Record<string, string>>;
   readonly devDependencies: Readonly<Record<string, string>>;
   readonly scripts?: unknown;
 }
@@ -84,7 +83,7 @@ function sourceOf(typed: string): string {
   return fs.existsSync(file) ? `file:${resolve(file)}` : typed;
 }
 
-function describe(folder: string, ringfence: string, { dependencies, devDependencies }: Package): object {
+function describe(folder: string, ringfence: string, { devDependencies }: Package): object {
   const name = basename(folder)
     .toLowerCase()
     .replace(/[^a-z0-9]+/g, "-")
@@ -99,7 +98,7 @@ function describe(folder: string, ringfence: string, { dependencies, devDependen
       test: "vitest run",
     },
     dependencies: { ringfence },
-    devDependencies: { assemblyscript: dependencies.assemblyscript, vitest: devDependencies.vitest },
+    devDependencies: { vitest: devDependencies.vitest },
   };
 }
 

@@ -26,7 +26,9 @@ test("strings, arrays and numbers cross both ways", () => {
 });
 
 test("arguments outlive the collections that making them sets off", () => {
-  const rows = Array.from({ length: 300 }, (_, row) => Array.from({ length: 50 }, (_, column) => `${row}.${column}`.repeat(9)));
+  const rows = Array.from({ length: 300 }, (_, row) =>
+    Array.from({ length: 50 }, (_, column) => `${row}.${column}`.repeat(9)),
+  );
   for (let round = 0; round < 5; round++) expect(cart.joined(rows)).toBe(rows.map((row) => row.join(",")).join(";"));
 });
 
@@ -45,7 +47,10 @@ test.each([
 });
 
 test("a change to an import is seen, and a compile error has its place", async () => {
-  const folder = tempFolder({ "main.ts": 'export { n } from "./n";', "n.ts": "export function n(): i32 { return 1; }" });
+  const folder = tempFolder({
+    "main.ts": 'export { n } from "./n";',
+    "n.ts": "export function n(): i32 { return 1; }",
+  });
   expect((await loadExports(join(folder, "main.ts"))).n()).toBe(1);
   writeFileSync(join(folder, "n.ts"), "export function n(): i32 { return two; }");
   const { code, message } = await failure(loadExports(join(folder, "main.ts")));

@@ -20,7 +20,10 @@ test("fakes answer the guest, and all that it sent is there with its reply", asy
     expect((await cart.invoke("checkout", { cents: 5 })).json()).toEqual({ charged: 5, by: "/cart" });
     expect(cart.sent).toHaveLength(201 * round);
   }
-  expect(cart.sent.slice(0, 201)).toEqual([{ target: "/cart/billing", command: "charge", text: '{"cents":5}' }, ...SOLD]);
+  expect(cart.sent.slice(0, 201)).toEqual([
+    { target: "/cart/billing", command: "charge", text: '{"cents":5}' },
+    ...SOLD,
+  ]);
 });
 
 test("a fake chooses its error, and what has no fake is denied", async () => {
@@ -57,5 +60,8 @@ test.each([
   [{ contacts: { "/audit": { sold: "ok" } } }, "expected a function"],
   [{ contacts: { "/services/wasm": () => {} } }, "cannot be faked"],
 ])("%j is refused", async (options, message) => {
-  expect(await failure(startGuest(CART, options))).toMatchObject({ code: "invalid", message: expect.stringContaining(message) });
+  expect(await failure(startGuest(CART, options))).toMatchObject({
+    code: "invalid",
+    message: expect.stringContaining(message),
+  });
 });
