@@ -7,7 +7,7 @@ const HOST = fileURLToPath(new URL("../host", import.meta.url));
 
 // From the top down. A part imports only from rows below its own.
 const LAYERS = [
-  ["cli"],
+  ["cli", "editor-types"],
   ["testing"],
   ["index"],
   ["host"],

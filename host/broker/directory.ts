@@ -19,6 +19,7 @@ export class Directory {
   private readonly listeners = new Map<string, readonly Listener[]>();
   private readonly listening = new Map<Service, Set<string>>();
   private readonly grants = new Map<Service, Set<string>>();
+  private readonly introductions = new Map<Service, Service[]>();
   private readonly diversions = new Map<string, Endpoint>();
   private readonly watchers = new Set<RouteWatcher>();
 
@@ -62,6 +63,10 @@ export class Directory {
     for (const path of this.pathsOf(service)) this.unlistenGuest(path, service);
     this.listening.delete(service);
     this.grants.delete(service);
+    for (const sibling of this.introductions.get(service) ?? []) {
+      if (sibling.isLive) this.setGrant(sibling, service.path, false);
+    }
+    this.introductions.delete(service);
     if (this.owners.get(service.path) !== service) return;
     this.owners.delete(service.path);
     this.publish(service.path);
@@ -95,6 +100,12 @@ export class Directory {
     else grants.delete(grantee);
     this.grants.set(service, grants);
     this.publish(service.path);
+  }
+
+  /** Lets `child` send to `sibling` for as long as both live. */
+  introduce(child: Service, sibling: Service): void {
+    this.introductions.set(child, [...(this.introductions.get(child) ?? []), sibling]);
+    this.setGrant(sibling, child.path, true);
   }
 
   /** Sends what is meant for the service at `path` to `endpoint` instead, until called with null. */

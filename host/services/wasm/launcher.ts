@@ -46,7 +46,7 @@ export class Launcher {
     // A refusal is worth more before the compile than after it.
     for (const { spec } of wanted) blaming(spec, () => registry.checkRoom(requester, spec.path, spec.replicas));
     const programs = await Promise.all(wanted.map(({ spec }) => this.admit(spec, requester)));
-    const held = wanted.length > 1 || meanwhile !== undefined;
+    const held = wanted.length > 1 || meanwhile !== undefined || wanted.some(({ spec }) => spec.siblings.length > 0);
     const mounted: { spec: GuestSpec; runner: GuestRunner; launching: Launching }[] = [];
     try {
       for (const [index, candidate] of wanted.entries()) {
@@ -55,14 +55,11 @@ export class Launcher {
         const runner = blaming(spec, () => this.mount(candidate, requester, programs[index], { chain, held }));
         mounted.push({ spec, runner, launching: runner.firstLaunch });
       }
-      this.introduceSiblings(
-        mounted.map(({ spec }) => spec),
-        requester,
-      );
       const started = Promise.all(mounted.map(({ spec, launching }) => launching.started.catch(blame(spec))));
       if (held) {
         await Promise.race([started, Promise.all(mounted.map(({ launching }) => launching.settled))]);
         await meanwhile?.();
+        for (const { spec, runner } of mounted) this.introduce(runner.service, spec.siblings);
         for (const { runner } of mounted) runner.release();
       }
       await started;
@@ -142,12 +139,10 @@ export class Launcher {
     );
   }
 
-  private introduceSiblings(specs: readonly GuestSpec[], requester: Service): void {
+  private introduce(child: Service, siblings: readonly string[]): void {
     const { directory } = this.context.broker;
-    for (const { path, siblings } of specs) {
-      for (const sibling of siblings.map((each) => directory.owner(each))) {
-        if (sibling?.parent === requester) directory.setGrant(sibling, path, true);
-      }
+    for (const sibling of siblings.map((path) => directory.owner(path))) {
+      if (child.isLive && sibling?.parent === child.parent) directory.introduce(child, sibling);
     }
   }
 }

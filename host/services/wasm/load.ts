@@ -47,7 +47,7 @@ function nameOf({ path, file, entries }: Manifest, dataFolder: string): string {
 }
 
 export function planOf({ broker }: Context, manifest: Manifest, sender: Service): Plan {
-  const reader = new SpecReader(broker, sender);
+  const reader = new SpecReader(broker, sender, new Set(manifest.entries.map(({ listen }) => listen)));
   const plan = { guests: [] as GuestSpec[], mounts: [] as Entry[], messages: [] as Entry[] };
   for (const entry of manifest.entries) {
     const kind = entry.command === "spawn" ? GUEST_KINDS.get(entry.target) : undefined;

@@ -42,9 +42,11 @@ export function namesScriptFile(script: string): boolean {
 
 /** Reads the specs that one requester sends. */
 export class SpecReader {
+  /** `coming` are the paths of the services that it is spawning in the same batch. */
   constructor(
     private readonly broker: Broker,
     private readonly requester: Service,
+    private readonly coming: ReadonlySet<string> = new Set(),
   ) {}
 
   read(value: unknown, kind: GuestKind): GuestSpec {
@@ -134,8 +136,9 @@ export class SpecReader {
       parent.contacts.some((held) => covers(held, contact));
     const siblings = spec.contacts.filter((contact) => !isHeld(contact));
     for (const path of siblings) {
+      const isComing = this.coming.has(path) || spec.launches.some((launch) => launch.path === path);
       const owner = this.broker.directory.owner(path);
-      if (owner ? owner.parent === parent : spec.launches.some((launch) => launch.path === path)) continue;
+      if (owner ? owner.parent === parent : isComing) continue;
       throw beyond(`the contact ${path}`, `add contacts: ["${path}"]`);
     }
     for (const pattern of spec.listens) {
