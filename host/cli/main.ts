@@ -22,6 +22,7 @@ const COMMANDS: Readonly<Record<string, () => Promise<{ define(command: Command)
   invoke: () => import("./invoke.js"),
   event: () => import("./event.js"),
   publish: () => import("./publish.js"),
+  topics: () => import("./topics.js"),
   repl: () => import("./repl.js"),
 };
 
