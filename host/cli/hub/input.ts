@@ -88,8 +88,8 @@ function promptOf(editor: Interface, screen: NodeJS.WriteStream): Footer {
       clearScreenDown(screen);
     },
     draw() {
-      // Readline begins by moving up as many rows as it had drawn.
-      screen.write("\n".repeat(editor.getCursorPos().rows));
+      // Readline would begin by moving up over the rows that it last drew, and they are gone.
+      Object.assign(editor, { prevRows: 0 });
       editor.prompt(true);
     },
   };
