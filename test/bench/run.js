@@ -8,7 +8,7 @@ import { parseArgs } from "node:util";
 import { chart } from "./chart.js";
 import { figure } from "./measure.js";
 
-const ALL = ["calls", "guests", "neighbours", "density", "compute", "start", "http", "publish", "cluster"];
+const ALL = ["calls", "guests", "neighbours", "density", "compute", "cli", "http", "publish", "cluster"];
 
 const { values, positionals } = parseArgs({ allowPositionals: true, options: { chart: { type: "string" } } });
 const unknown = positionals.find((name) => !ALL.includes(name));
