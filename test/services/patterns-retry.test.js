@@ -70,6 +70,15 @@ test("in the background it outlasts its message, and finds a target that comes u
   expect(Number(reports[0].headers.attempts)).toBeGreaterThan(2);
 });
 
+test("it survives a trap and a reload of its requester", async () => {
+  const { host, reports, ask } = await setUp();
+  await ask("retry", { targets: ["/to/flaky"], to: "/caller", attempts: 20, delayMs: 2 });
+  await failure(ask("trap"));
+  await host.invoke("/services/wasm", "reload", { path: "/caller" });
+  flaky(host, 0);
+  await expect.poll(() => reports[0]?.text()).toBe("up");
+});
+
 test("it ends with its requester, and whoever takes the path hears nothing", async () => {
   const { host, seen, reports, ask } = await setUp();
   await ask("retry", { targets: ["/to/failing"], to: "/caller", delayMs: HOUR_MS });

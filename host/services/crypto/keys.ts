@@ -85,7 +85,8 @@ function readKeyFile(file: string): readonly Key[] {
     stored = undefined;
   }
   if (!isRecord(stored) || typeof stored.version !== "number") {
-    throw new Error("it is damaged; restore it from a backup, since a new key cannot read the old tokens");
+    const fix = "mend or restore it, since a new key cannot read the old tokens";
+    throw new Error(`it is damaged: expected strict JSON, as in {"version":1,"keys":["…"]}; ${fix}`);
   }
   if (stored.version !== FORMAT_VERSION) throw new Error(`it has format ${stored.version}; use a newer Ringfence`);
   return parseKeys(stored.keys, "keys");
