@@ -37,9 +37,9 @@ export const open: Opener = ({ broker }) => {
     scene(message, requester) {
       const fields = read(message, ["app", "after"]);
       if (fields.raw("app") !== undefined) checkIsHost(requester, "read another app's scene");
-      return find(fields, requester).changesAfter(
-        fields.number("after", { min: 0, max: Number.MAX_SAFE_INTEGER }) ?? 0,
-      );
+      const after = fields.number("after", { min: 0, max: Number.MAX_SAFE_INTEGER }) ?? 0;
+      // Encoded here, where the time is charged to the requester's app.
+      return JSON.stringify(find(fields, requester).changesAfter(after));
     },
     scenes(_message, requester) {
       checkIsHost(requester, "list the scenes");
