@@ -20,12 +20,16 @@ export interface Restored {
 export class Keeper {
   /** Why a saved spawn did not come back. */
   readonly failures = new WeakMap<SavedSpawn, Fault>();
+  /** What the last run left. More may be spawned, and saved, while the manifest loads. */
+  private readonly inherited: SavedSpawn[];
   private readonly editing = new Set<string>();
 
   constructor(
     private readonly context: Context,
     readonly saved: SavedSpawns,
-  ) {}
+  ) {
+    this.inherited = saved.all();
+  }
 
   async invoke(call: Call): Promise<Reply> {
     const target = resolvePath(call.target, "/", "target");
@@ -39,7 +43,7 @@ export class Keeper {
     const { logs } = this.context.broker;
     const restored: string[] = [];
     const triedAt = new Map<SavedSpawn, number>();
-    for (let due = this.saved.all(); due.length > 0; ) {
+    for (let due = this.inherited.splice(0); due.length > 0; ) {
       for (const spawn of due) {
         triedAt.delete(spawn);
         if (this.context.isClosing || this.saved.get(spawn.path) !== spawn) continue;
@@ -120,7 +124,9 @@ export class Keeper {
     this.saved.checkRoom(call.body.length);
     const reply = await this.send({ ...call, options: { ...call.options, timeoutMs: undefined } });
     const spec = anchor(JSON.parse(call.body.toString()), this.context.broker.registry.host.app.folder);
-    await this.keep({ path: reply.text(), target: call.target, spec });
+    // A channel's default path follows its route, which an edit may change.
+    const path = reply.text();
+    await this.keep({ path, target: call.target, spec: { ...spec, listen: path } });
     return reply;
   }
 

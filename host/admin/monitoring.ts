@@ -1,7 +1,7 @@
 import type { Context } from "../services/built-in.js";
 import type { Exchange, Routes } from "./exchange.js";
 
-/** What load balancers and Prometheus ask. */
+/** What load balancers, Prometheus and the dashboard ask about the host itself. */
 export function monitoringRoutes(context: Context, isReady: () => boolean): Routes {
   const { broker } = context;
   const status = (): string => {
@@ -10,6 +10,7 @@ export function monitoringRoutes(context: Context, isReady: () => boolean): Rout
     return broker.supervisor.pool.threads.length > 0 ? "ok" : "no-workers";
   };
   const health = (exchange: Exchange): void => exchange.sendJson({ status: status() }, status() === "ok" ? 200 : 503);
+  const about = () => ({ status: status(), pid: process.pid, url: context.url ?? null });
 
   // Scrapes that overlap share one reading.
   let scraping: Promise<string> | undefined;
@@ -24,6 +25,7 @@ export function monitoringRoutes(context: Context, isReady: () => boolean): Rout
   return {
     "GET /health": { access: "anyone", handle: health },
     "HEAD /health": { access: "anyone", handle: health },
+    "GET /v1/host": { access: "operator", handle: (exchange) => exchange.sendJson(about()) },
     "GET /metrics": { access: "scraper", handle: metrics },
   };
 }

@@ -1,7 +1,10 @@
 import { copyFileSync, cpSync, mkdirSync, readFileSync, rmSync, statSync } from "node:fs";
 import { join, relative } from "node:path";
 import { describe, expect, test } from "vitest";
-import { describeService, failure, gather, tempFolder } from "../support/host.js";
+import { connect } from "#host/admin/client.js";
+import { startControl } from "#host/admin/control.js";
+import { Host } from "#host/embedding/host.js";
+import { describeService, failure, gather, startHost, tempFolder } from "../support/host.js";
 import { ask, PARROT, startControlled } from "./setting.js";
 
 const WASM = "/services/wasm";
@@ -49,6 +52,13 @@ describe("a restart", () => {
     await Promise.all(paths.map((listen) => first.client.invoke(TIMER, "spawn", { listen, millis: 60_000 })));
     expect(saved(first.data)).toHaveLength(100);
     expect(await running((await restart(first)).host)).toEqual(paths.sort());
+  });
+
+  test("does not spawn twice what was spawned while the manifest loaded", async () => {
+    const context = Host.contextOf(await startHost());
+    const control = await startControl(context);
+    await (await connect(context.settings.data)).invoke(TIMER, "spawn", { listen: "/early", millis: 60_000 });
+    expect(await control.restore()).toEqual({ restored: [], failed: [] });
   });
 
   test("brings back a service that needs one saved after it", async () => {

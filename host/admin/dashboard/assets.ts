@@ -23,15 +23,14 @@ export function assetRoutes(): Routes {
   return {
     ...Object.fromEntries(names.map((name) => [`GET /${name.replaceAll("\\", "/")}`, own(name)])),
     "GET /": own("index.html"),
-    "GET /three/three.module.js": serve(".js", () => readThree("three.module.js")),
-    "GET /three/three.core.js": serve(".js", () => readThree("three.core.js")),
-    // A browser resolves a bare name only by an inline import map, which the page's policy forbids.
-    "GET /three/orbit-controls.js": serve(".js", async () =>
-      (await readThree("../examples/jsm/controls/OrbitControls.js")).replace(
-        "from 'three'",
-        "from './three.module.js'",
-      ),
-    ),
+    "GET /libraries/dagre.js": serve(".js", () => readLibrary("@dagrejs/dagre", "dagre.esm.js")),
+    "GET /libraries/three.module.js": serve(".js", () => readLibrary("three", "three.module.js")),
+    "GET /libraries/three.core.js": serve(".js", () => readLibrary("three", "three.core.js")),
+    "GET /libraries/orbit-controls.js": serve(".js", async () => {
+      const source = await readLibrary("three", "../examples/jsm/controls/OrbitControls.js");
+      // A browser resolves a bare name only by an inline import map, which the page's policy forbids.
+      return source.replace("from 'three'", "from './three.module.js'");
+    }),
   };
 }
 
@@ -39,6 +38,7 @@ function serve(extension: string, read: () => Promise<string | Buffer>): Route {
   return { access: "anyone", handle: async (exchange) => exchange.send(TYPES[extension], await read()) };
 }
 
-function readThree(name: string): Promise<string> {
-  return readFile(join(dirname(createRequire(import.meta.url).resolve("three")), name), "utf8");
+/** `name` is relative to the package's main file. */
+function readLibrary(library: string, name: string): Promise<string> {
+  return readFile(join(dirname(createRequire(import.meta.url).resolve(library)), name), "utf8");
 }

@@ -23,14 +23,23 @@ export async function request(method, route, query = {}, { headers, ...options }
   throw new ApiError(code, message, response.headers.get("ringfence-cid"));
 }
 
-/** Invokes a built-in with a JSON body. */
-export function tell(target, command, body = {}) {
-  return request("POST", "invoke", { target, command }, { body: JSON.stringify(body) });
+/** Invokes a built-in with a JSON body, and resolves to the reply's text. */
+export async function tell(target, command, body = {}) {
+  return (await request("POST", "invoke", { target, command }, { body: JSON.stringify(body) })).text();
 }
 
 /** As `tell`, for a JSON reply. */
 export async function ask(target, command, body) {
-  return (await tell(target, command, body)).json();
+  return JSON.parse(await tell(target, command, body));
+}
+
+export async function read(route) {
+  return (await request("GET", route)).json();
+}
+
+/** Changes some keys of a saved spec; null removes one. */
+export function editSaved(path, changes) {
+  return request("PATCH", "spawned", { path }, { body: JSON.stringify(changes) });
 }
 
 /** The JSON lines of a streaming response, in the batches that they arrive in. */
@@ -42,6 +51,16 @@ export async function* batches(response) {
     partial = lines.pop();
     yield lines.map((line) => JSON.parse(line));
   }
+}
+
+/** Pairs, from lines of `name: value`. */
+export function parseHeaderLines(text) {
+  return text.split("\n").flatMap((line, index) => {
+    if (line.trim() === "") return [];
+    const colon = line.indexOf(":");
+    if (colon < 1) throw new ApiError("invalid", `Headers: write line ${index + 1} as name: value`);
+    return [[line.slice(0, colon).trim(), line.slice(colon + 1).trim()]];
+  });
 }
 
 /** Leaves out what is blank. */

@@ -1,4 +1,4 @@
-import { ApiError, request } from "../api.js";
+import { parseHeaderLines, request } from "../api.js";
 import { census } from "../census.js";
 import { element, render } from "../dom.js";
 import * as format from "../format.js";
@@ -78,14 +78,7 @@ async function send(verb, address, body, headerLines) {
 }
 
 function encodeHeaders(text) {
-  const pairs = text
-    .split("\n")
-    .filter((line) => line.trim() !== "")
-    .map((line) => {
-      const colon = line.indexOf(":");
-      if (colon < 1) throw new ApiError("invalid", `Headers: write "${line}" as name: value`);
-      return [line.slice(0, colon).trim(), line.slice(colon + 1).trim()];
-    });
+  const pairs = parseHeaderLines(text);
   return JSON.stringify(pairs).replace(/[^ -~]/g, (unit) => `\\u${unit.charCodeAt(0).toString(16).padStart(4, "0")}`);
 }
 

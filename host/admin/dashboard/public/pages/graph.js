@@ -2,12 +2,12 @@ import { census } from "../census.js";
 import { element, render } from "../dom.js";
 import * as format from "../format.js";
 import { address, card, empty, pager, remember, search } from "../parts.js";
-import { arrange } from "./graph-layout.js";
+import { arrange, NODE } from "./graph-layout.js";
 
-const MAX_NODES = 60;
-const NODE = { width: 196, height: 52, characters: 22 };
-const STEP = { x: 276, y: 76 };
-const MARGIN = 32;
+const MAX_NODES = 50;
+const MAX_EDGES = 150;
+/** A wider picture scrolls, since shrinking it would make its text too small. */
+const MAX_SHRUNK_WIDTH = 1900;
 const HOST = "/host";
 
 export function show(root, query, signal) {
@@ -25,7 +25,12 @@ export function show(root, query, signal) {
       nodes.length < all
         ? `${nodes.length} of ${format.plural(all, "service")}, those with the most messages. Filter to see others.`
         : "An arrow points from a sender to a service that it has sent to.";
-    render(canvas, element("div.scroller.graph", {}, picture(nodes, edges)), pager(note, false, false));
+    const cut = edges.length > MAX_EDGES ? ` ${MAX_EDGES} of ${format.plural(edges.length, "arrow")} are drawn.` : "";
+    render(
+      canvas,
+      element("div.scroller.graph", {}, picture(nodes, edges.slice(0, MAX_EDGES))),
+      pager(note + cut, false, false),
+    );
   }
   census.watch(signal, draw);
 }
@@ -73,50 +78,26 @@ function choose(graph, filter) {
 }
 
 function picture(nodes, edges) {
-  const linked = new Set(edges.flat());
-  const columns = arrange([...linked].sort(), edges);
-  const rows = Math.max(0, ...columns.map(({ length }) => length));
-  const places = new Map();
-  const place = (path, column, row) => places.set(path, { x: MARGIN + column * STEP.x, y: MARGIN + row * STEP.y });
-  for (const [column, paths] of columns.entries()) {
-    for (const [row, path] of paths.entries()) place(path, column, row + (rows - paths.length) / 2);
-  }
-  // Those that have talked to nobody go in a grid below.
-  const across = Math.max(columns.length, 4);
-  for (const [index, { path }] of nodes.filter((node) => !linked.has(node.path)).entries()) {
-    place(path, index % across, rows + (rows > 0 ? 0.4 : 0) + Math.floor(index / across));
-  }
-  const width = Math.max(...[...places.values()].map(({ x }) => x)) + NODE.width + MARGIN;
-  const height = Math.max(...[...places.values()].map(({ y }) => y)) + NODE.height + MARGIN;
+  const { width, height, boxes, ways } = arrange(
+    nodes.map(({ path }) => path),
+    edges,
+  );
   const tip = { id: "tip", viewBox: "0 0 8 8", refX: 7, refY: 4, markerWidth: 6, markerHeight: 6, orient: "auto" };
+  const arrow = ([from, to], index) =>
+    element("path.edge", { d: ways[index], "marker-end": "url(#tip)" }, element("title", {}, `${from} → ${to}`));
   return element(
     "svg",
-    { width, height, role: "group", "aria-label": "Services and their callers" },
+    {
+      width,
+      class: width <= MAX_SHRUNK_WIDTH && "fitted",
+      viewBox: `0 0 ${width} ${height}`,
+      role: "group",
+      "aria-label": "Services and their callers",
+    },
     element("defs", {}, element("marker", tip, element("path", { d: "M0,0L8,4L0,8Z" }))),
-    element(
-      "g",
-      {},
-      edges.map(([from, to]) => arrow(places.get(from), places.get(to), `${from} → ${to}`)),
-    ),
-    nodes.map((node) => box(node, places.get(node.path))),
+    element("g", {}, edges.map(arrow)),
+    nodes.map((node) => box(node, boxes.get(node.path))),
   );
-}
-
-function arrow(from, to, label) {
-  const isForward = to.x > from.x;
-  const middle = NODE.height / 2 + (isForward ? 0 : 12);
-  const [x1, x2] = isForward ? [from.x + NODE.width, to.x] : [from.x, to.x + NODE.width];
-  const [y1, y2] = [from.y + middle, to.y + middle];
-  const reach = isForward ? 44 : -44;
-  // One that skips a column keeps to the gap between two rows, so as not to pass behind a box.
-  const lane = Math.floor((y1 - MARGIN) / STEP.y + (y2 > y1 ? 1 : 0)) * STEP.y + MARGIN - (STEP.y - NODE.height) / 2;
-  const gap = (STEP.x - NODE.width) * Math.sign(reach);
-  const curve = (fromX, fromY, toX, toY) => `C${fromX + reach},${fromY} ${toX - reach},${toY} ${toX},${toY}`;
-  const way =
-    Math.abs(to.x - from.x) > STEP.x
-      ? `${curve(x1, y1, x1 + gap, lane)}H${x2 - gap}${curve(x2 - gap, lane, x2, y2)}`
-      : curve(x1, y1, x2, y2);
-  return element("path.edge", { d: `M${x1},${y1}${way}`, "marker-end": "url(#tip)" }, element("title", {}, label));
 }
 
 function box({ path, kind, rate, isTroubled }, { x, y }) {

@@ -50,7 +50,7 @@ function tools({ path, kind }, errors) {
 }
 
 function about(info) {
-  const details = Object.entries(info.details).filter(([, value]) => value !== null);
+  const details = Object.entries(info.details).filter(([, value]) => value !== null && value?.length !== 0);
   return [
     ["Kind", info.kind],
     ["App", info.app],
@@ -72,14 +72,20 @@ function wiring({ path, commands, contacts, callers, listening, parent }) {
       list(commands.slice(0, MAX_COMMANDS), (command) => link("call", { target: path, command }, code(command))),
     ],
     ["Contacts", list(contacts, code)],
-    ["Callers", list(callers, (caller) => link("service", { path: caller }, code(caller)))],
+    [
+      "Callers",
+      list(callers, (caller) => (caller === "/host" ? code(caller) : link("service", { path: caller }, code(caller)))),
+    ],
     ["Listens on", listening.length > 0 && list(listening, code)],
     ["Parent", parent && serviceLink({ path: parent })],
   ];
 }
 
 function limits(info) {
-  return Object.entries(info.limits).map(([name, value]) => [name, format.count(value)]);
+  return Object.entries(info.limits).map(([name, value]) => [
+    name,
+    value.toLocaleString("en", { maximumFractionDigits: 4 }),
+  ]);
 }
 
 function facts(pairs) {

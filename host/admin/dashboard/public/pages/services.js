@@ -3,6 +3,7 @@ import { charts, plot } from "../charts.js";
 import { element, render } from "../dom.js";
 import * as format from "../format.js";
 import { badge, button, card, empty, pager, remember, search, serviceLink, table } from "../parts.js";
+import { strays } from "./strays.js";
 
 const PAGE_ROWS = 50;
 
@@ -41,7 +42,7 @@ export function show(root, query, signal) {
   const [top, list] = [element("div"), element("div")];
   const builtIns = element("input", { type: "checkbox", onchange: () => change({ builtIns: builtIns.checked }) });
   const filter = search("Filter by path, kind or state", view.filter, () => change({ filter: filter.value }));
-  root.append(top, card("Services", [element("label.check", {}, builtIns, "Built-ins"), filter], list));
+  root.append(top, strays(signal), card("Services", [element("label.check", {}, builtIns, "Built-ins"), filter], list));
 
   function draw() {
     render(top, charts(census.total));

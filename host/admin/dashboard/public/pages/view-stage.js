@@ -1,5 +1,5 @@
-import { OrbitControls } from "/three/orbit-controls.js";
-import * as THREE from "/three/three.module.js";
+import { OrbitControls } from "/libraries/orbit-controls.js";
+import * as THREE from "/libraries/three.module.js";
 
 const GEOMETRIES = {
   cube: new THREE.BoxGeometry(),
