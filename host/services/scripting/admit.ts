@@ -14,8 +14,8 @@ import { namesScriptFile } from "../wasm/spec.js";
 
 const MAX_SCRIPT_BYTES = 4 * MEBIBYTE;
 const INLINE_NAME = "<script>";
-/** No useful program is spelled with these alone. */
-const LIKE_A_FILE_NAME = /^[\p{L}\p{N} _./\\:@~-]{1,300}$/u;
+/** A word, or words and an extension. No useful program is spelled so. */
+const LIKE_A_FILE_NAME = /^(?:[\p{L}\p{N} _./\\:@~-]{1,255}\.)?[\p{L}\p{N}_./\\:@~-]{0,255}$/u;
 const KINDS_OF_SCRIPT = "name a .js, .mjs or .ts file, or give the source text";
 
 /** Makes the program for a spec's `script`. JavaScript is compiled later, by its own engine and under its limits. */
@@ -35,7 +35,7 @@ async function loadEngine({ admission }: Context): Promise<Program> {
 
 function readInline(given: string | Uint8Array): Uint8Array {
   if (typeof given !== "string") return given;
-  if (!LIKE_A_FILE_NAME.test(given)) return Buffer.from(given);
+  if (!LIKE_A_FILE_NAME.test(given.trim())) return Buffer.from(given);
   const fix = given.endsWith(".wasm") ? "give it as a module, to /services/wasm" : KINDS_OF_SCRIPT;
   throw new RingfenceError("invalid", `script: ${quote(given)} is not a script; ${fix}`);
 }

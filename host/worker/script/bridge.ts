@@ -50,7 +50,7 @@ export class Bridge {
   *tell(notice: Notice, id?: number, details?: string, body?: Value): Work {
     const { engine } = this;
     yield* engine.run("freeValue", engine.context, yield* this.values.call(this.receiver, [notice, id, details, body]));
-    // A job that throws ends a run early. Only a finalizer or a promise's odd subclass can, and nobody awaits those.
+    // A job that throws, such as a FinalizationRegistry's callback, ends a run early.
     while (yield* engine.run("isJobPending", engine.runtime)) {
       const outcome = yield* engine.run("runJobs", engine.runtime, ALL_JOBS, this.lastJob);
       yield* engine.run("freeValue", engine.context, outcome);

@@ -12,7 +12,7 @@ import { Step } from "../guest.js";
 import { Blocker, Calls } from "./calls.js";
 import { corrupted, type Work } from "./engine.js";
 import { Request } from "./exchange.js";
-import { readCallback, readDelivery, readHeaders, readSend, readTimeoutMs } from "./sending.js";
+import { readDelivery, readHeaders, readSend, readTimeoutMs } from "./sending.js";
 
 const MAX_COMMANDS = 1024;
 const MANAGING: readonly OwnVerb[] = ["unlisten", "grant", "revoke", "stop"];
@@ -69,11 +69,11 @@ export class Clerk {
       case Request.manage:
         return yield* this.manage(new Fields(details, ["verb", "path"]));
       default:
-        return this.isDormant ? 0 : this.start(request, details, body);
+        return this.isDormant ? 0 : this.startCall(request, details, body);
     }
   }
 
-  private start(request: number, details: unknown, body: Uint8Array | null): Result {
+  private startCall(request: number, details: unknown, body: Uint8Array | null): number {
     const { agent, calls } = this;
     if (request === Request.invoke) {
       const { envelope, options } = readSend("invoke", details, body);
@@ -84,10 +84,6 @@ export class Clerk {
       const { envelope, options } = readSend("publish", details, body);
       const delivery = readDelivery(options);
       return calls.open(envelope.target, envelope.size, (waiter) => agent.publish(envelope, delivery, waiter));
-    }
-    if (request === Request.invokeAsync) {
-      const { envelope, options } = readSend("invokeAsync", details, body);
-      return agent.invokeAsync(envelope, readTimeoutMs(options), readCallback(options));
     }
     if (request !== Request.sleep) throw corrupted();
     const fields = new Fields(details, ["millis"]);

@@ -14,13 +14,12 @@ export const Request = {
   decode: 6,
   /** These hold the script until they have ended. */
   event: 7,
-  invokeAsync: 8,
-  listen: 9,
-  manage: 10,
+  listen: 8,
+  manage: 9,
   /** These return the id of a call, which is settled later. */
-  invoke: 11,
-  publish: 12,
-  sleep: 13,
+  invoke: 10,
+  publish: 11,
+  sleep: 12,
 } as const;
 export type Request = (typeof Request)[keyof typeof Request];
 

@@ -107,7 +107,7 @@ export class ScriptGuest implements Guest {
     yield* this.settleCalls(() => true);
     const details = JSON.stringify([target, command, sender, formatCid(envelope), ...unpackHeaders(headers)]);
     yield* bridge.tell(Notice.message, undefined, details, body);
-    if (clerk.answer === null) yield* this.settleCalls(() => clerk.answer !== null);
+    yield* this.settleCalls(() => clerk.answer !== null);
     yield* bridge.tell(Notice.over);
     clerk.calls.endTurn();
   }

@@ -63,7 +63,6 @@ export function makeBroker({ RingfenceError, ask, parse, toJson }: Line, content
     },
     invoke: (...given: Arguments) => call(() => send(Request.invoke, given)),
     event: async (...given: Arguments) => send(Request.event, given),
-    invokeAsync: async (...given: Arguments) => send(Request.invokeAsync, given),
     publish: async (...given: Arguments) => (await call(() => send(Request.publish, given))).text(),
     sleep: async (millis: unknown) => void (await call(() => ask(Request.sleep, { millis }))),
     async listen(typed: unknown, handler?: Handler) {
