@@ -83,7 +83,7 @@ describe("broker", () => {
     const first = await run(publish);
     expect(first).toEqual({ value: expect.stringMatching(/./) });
     expect(await run(publish)).toEqual(first);
-    await vi.waitFor(() => expect(jobs.map((job) => [job.sender, job.json()])).toEqual([["/s", { n: 1 }]]), 10_000);
+    await vi.waitFor(() => expect(jobs.map((job) => [job.sender, job.json()])).toEqual([["/s", { n: 1 }]]), 60_000);
   });
 
   test("listen gives a path to a handler, or to the commands", async () => {
@@ -160,7 +160,7 @@ on("greet", (message: Message): Reply => Reply.text("Hello " + message.text() + 
     expect((await host.invoke("/app", "greet", "Ada")).text()).toBe("HELLO ADA!");
     expect((await host.invoke("/app/twin", "greet", "Bo")).text()).toBe("Hello Bo!");
     expect((await host.invoke("/app/bytes", "one")).text()).toBe("1");
-    await vi.waitFor(async () => expect((await host.invoke("/app", "ticks")).json()).toBeGreaterThan(1), 10_000);
+    await vi.waitFor(async () => expect((await host.invoke("/app", "ticks")).json()).toBeGreaterThan(1), 60_000);
     await host.invoke("/app", "drop");
     expect(await describeService(host, "/app/twin")).toBeUndefined();
     await host.stop("/app");

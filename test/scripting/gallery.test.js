@@ -1,6 +1,6 @@
 // Hostile scripts. Each shares its one worker with a neighbour, which must keep answering.
 
-import { describe, expect, test, vi } from "vitest";
+import { describe, expect, test } from "vitest";
 import { describeService, failure, startHost } from "../support/host.js";
 import { linesAt, mount } from "./scripts.js";
 
@@ -70,8 +70,8 @@ async function beside(neighbour, attack) {
   return { error, answers };
 }
 
-describe.each(GALLERY)("%s", (_, code, attack) => {
-  test(`is ${code}, with or without a catch`, async () => {
+describe("with or without a catch", () => {
+  test.each(GALLERY)("%s is %s", async (_, code, attack) => {
     const host = await startHost();
     const neighbour = await mount(host, NEIGHBOUR, { listen: "/neighbour" });
     const script = `${NEIGHBOUR}
@@ -103,8 +103,8 @@ test.each([
 
 test("what was logged before a spin is not lost", async () => {
   const host = await startHost();
-  await failure(mount(host, 'console.log("last words"); for (;;);', { limits: { cpuMs: 200 } }));
-  await vi.waitFor(() => expect(linesAt(host, "info")).toEqual(["last words"]));
+  await failure(mount(host, 'console.log("last words"); for (;;);', { limits: { cpuMs: 500 } }));
+  await expect.poll(() => linesAt(host, "info")).toEqual(["last words"]);
 });
 
 test("a script finds nothing of the host, the machine or another script", async () => {

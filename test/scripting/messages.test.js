@@ -1,6 +1,6 @@
 import fc from "fast-check";
 import { Reply } from "ringfence";
-import { describe, expect, test, vi } from "vitest";
+import { describe, expect, test } from "vitest";
 import { failure, startHost } from "../support/host.js";
 import { linesAt, mount } from "./scripts.js";
 
@@ -124,7 +124,7 @@ test("console writes to the host's log", async () => {
     console.warn("a\nb\0\x1b");
     console.error(new RangeError("far"));`;
   await mount(host, script);
-  await vi.waitFor(() => expect(host.logged).toHaveLength(4));
+  await expect.poll(() => host.logged).toHaveLength(4);
   expect(linesAt(host, "debug")).toEqual(["Ada has 3% null"]);
   expect(linesAt(host, "info")).toEqual([
     '{ list: [ 1, "a", 2n ], map: Map { 1 => Set { 2 } }, self: [Circular] } Uint8Array [ 0 ] 1970-01-01T00:00:00.000Z',

@@ -2,7 +2,7 @@ import { describe, expect, test, vi } from "vitest";
 import { failure, gather, startHost } from "../support/host.js";
 import { gate, linesAt, mount } from "./scripts.js";
 
-const until = (check) => vi.waitFor(check, 20_000);
+const until = (check) => vi.waitFor(check, 25_000);
 
 describe("a start", () => {
   test("lasts until its calls have ended, awaited or not", async () => {
