@@ -93,6 +93,8 @@ describe("what a handler throws", () => {
     ['throw new InternalError("out of memory")', "failed", "out of memory"],
     ['await broker.invoke("/other", "x")', "failed", "denied: /s may not send to /other"],
     ['await broker.invoke("no path", "x")', "failed", "invalid: target"],
+    ["9n ** 9n ** 9n", "failed", "RangeError"],
+    ['"x".repeat(2 ** 30)', "failed", "RangeError"],
     ["return 1n", "failed", "body: send a string, bytes or plain data"],
     ["return broker.reply('', { a: 1 })", "failed", "headers: expected a string"],
     ["const p = Proxy.revocable({}, {}); p.revoke(); throw p.proxy", "failed", "cannot be shown"],

@@ -129,6 +129,20 @@ describe("pending calls", () => {
     }
   });
 
+  test("hold one waiting place in a full mailbox, and no more", async () => {
+    const host = await startHost();
+    await host.spawn({ script: `on("x", () => broker.sleep(20));`, listen: "/gate", limits: { mailbox: 1 } });
+    const call = await mount(
+      host,
+      `on("flood", async () => {
+      const outcomes = await Promise.allSettled(Array.from({ length: 1000 }, () => broker.invoke("/gate", "x")));
+      return [...new Set(outcomes.map(({ reason }) => reason?.code ?? "ok"))];
+    });`,
+      spec,
+    );
+    expect(JSON.parse(await call("flood"))).toEqual(["ok", "busy"]);
+  });
+
   test("count against the app even after their instance has crashed, and against no other", async () => {
     const host = await startHost();
     const call = await mount(host, script, spec);

@@ -22,8 +22,8 @@ const HOLDERS: readonly ValueType[] = [I32, I64, F32, F64];
 const CONDITION = 1 + HOLDERS.length;
 
 /** A jump to a piece this short copies it instead, so that a bytecode and its dispatch are one call. */
-const MAX_COPIED_LENGTH = 32;
-const MAX_COPIES_DEEP = 2;
+const MAX_COPIED_LENGTH = 48;
+const MAX_COPIES_DEEP = 4;
 const SLOT_BYTES = 8;
 const FINISHED = 0;
 
