@@ -1,9 +1,11 @@
 import { createHash } from "node:crypto";
 import type { TimeBudget } from "../../broker/time-budget.js";
+import { NO_BYTES } from "../../protocol/bytes.js";
 import { now } from "../../protocol/clock.js";
 import type { Answer, Waiter } from "../../protocol/envelope.js";
 import type { Fault } from "../../protocol/errors.js";
 import type { Delivery } from "../../protocol/publish.js";
+import type { Ready } from "./batch.js";
 import { inflate } from "./decoding.js";
 import { type BodyReader, type Exchange, JSON_TYPE } from "./exchange.js";
 import { Refusal, SEE_THE_LOG } from "./failures.js";
@@ -23,8 +25,9 @@ export interface Entrance {
 }
 
 /** One admitted request, from its body to its response. The usual one meets no promise on the way. */
-export class Call implements BodyReader, Waiter, Occasion {
+export class Call implements BodyReader, Ready, Waiter, Occasion {
   private mostBytes = 0;
+  private payload = NO_BYTES;
   private sentBytes = 0;
   private deadline = Number.POSITIVE_INFINITY;
 
@@ -57,7 +60,7 @@ export class Call implements BodyReader, Waiter, Occasion {
       coding === undefined &&
       (format === "raw" ||
         (format === "json" && (body.length === 0 || isPlainJson(body, headers["content-type"], this.depth))));
-    if (isReady) this.dispatch(body);
+    if (isReady) this.enqueue(body);
     else this.convert(body, coding).catch((thrown) => this.fail(thrown));
   }
 
@@ -87,10 +90,17 @@ export class Call implements BodyReader, Waiter, Occasion {
       request.converted = true;
       if (gate.spec.publish === null) gate.originals.set(exchange.cid, body);
     }
-    this.dispatch(payload);
+    this.enqueue(payload);
   }
 
-  private dispatch(payload: Uint8Array): void {
+  private enqueue(payload: Uint8Array): void {
+    this.payload = payload;
+    this.exchange.traffic.batch.add(this);
+  }
+
+  dispatch(): void {
+    const { payload } = this;
+    this.payload = NO_BYTES;
     const { broker, service, spec } = this.entrance.gate;
     try {
       const packedHeaders = packContext(this.request);
@@ -98,8 +108,10 @@ export class Call implements BodyReader, Waiter, Occasion {
       this.sentBytes = payload.length + packedHeaders.length;
       if (spec.publish === null) {
         const envelope = broker.post.address(service, this.target, this.command, payload, options);
-        broker.post.call(envelope, this);
+        const { switchboard } = broker;
+        const fault = switchboard.invoke(envelope, switchboard.routes.get(this.target), this, now());
         this.deadline = envelope.deadline;
+        if (fault !== null) this.fail(this.refusalOf(fault));
         return;
       }
       broker.post

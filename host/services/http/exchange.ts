@@ -8,7 +8,7 @@ import { DEFAULT_CHANNEL_LIMITS } from "./spec.js";
 import { type Holdings, OVERLOADED, type Traffic, type Watched } from "./traffic.js";
 
 /** A client that moves a body more slowly than this is stalling. */
-const LEAST_BYTES_PER_MS = 4;
+export const LEAST_BYTES_PER_MS = 4;
 /** How long the rest of a refused body is read and dropped, so that the client gets to see the refusal. */
 const LINGER_MS = 2000;
 /** Up to this size a body is cheaper to write as part of the head than on its own. */
@@ -48,7 +48,7 @@ export class Exchange implements BodySink, Cid, Watched {
   private deadline = 0;
 
   constructor(
-    private readonly traffic: Traffic,
+    readonly traffic: Traffic,
     readonly request: Incoming,
     readonly response: ServerResponse,
     private readonly awaitsContinue: boolean,

@@ -1,5 +1,4 @@
 import { isUtf8 } from "node:buffer";
-import { allocate, asBuffer } from "../../protocol/bytes.js";
 import { MAX_HEADER_BYTES } from "../../protocol/headers.js";
 import type { Credentials } from "./credentials.js";
 import { Refusal } from "./failures.js";
@@ -72,11 +71,11 @@ export function packContext(context: RequestContext): Uint8Array {
     length = Buffer.byteLength(json);
   }
   if (length > MAX_CONTEXT_BYTES) throw Refusal.special("largeHeaders", "the request's headers are too large");
-  const packed = allocate(VALUE_AT + length);
+  const packed = Buffer.allocUnsafe(VALUE_AT + length);
   packed.set(PACKED_NAME);
   packed[VALUE_AT - 2] = length & 255;
   packed[VALUE_AT - 1] = length >>> 8;
-  asBuffer(packed).write(json, VALUE_AT);
+  packed.write(json, VALUE_AT);
   return packed;
 }
 

@@ -7,6 +7,7 @@ import { now } from "../../protocol/clock.js";
 import { RingfenceError } from "../../protocol/errors.js";
 import type { Context, Part } from "../built-in.js";
 import type { Api } from "./api.js";
+import { Batch } from "./batch.js";
 import { Exchange, JSON_TYPE } from "./exchange.js";
 import { CID_HEADER, Refusal } from "./failures.js";
 import { Incoming } from "./incoming.js";
@@ -32,7 +33,7 @@ export const serverOf = (context: Context): HttpServer => new HttpServer(context
 
 /** A host's one HTTP server. It listens from the first channel until the host closes. */
 export class HttpServer implements Part {
-  readonly traffic = new Traffic();
+  readonly traffic: Traffic;
   readonly routes = new RouteTable();
   api: Api | null = null;
   private readonly server = createServer(OPTIONS, (request, response) => this.serve(request, response, false));
@@ -42,6 +43,7 @@ export class HttpServer implements Part {
 
   constructor(private readonly context: Context) {
     const { server } = this;
+    this.traffic = new Traffic(new Batch(context.broker.pump));
     server.maxConnections = MAX_CONNECTIONS;
     // Past a count, Node drops headers in silence. Their size is bounded anyway.
     server.maxHeadersCount = 0;

@@ -6,10 +6,12 @@ import { type Cid, formatCid, stampNewCid } from "../../protocol/cid.js";
 import { isFault } from "../../protocol/errors.js";
 import { MEBIBYTE } from "../../protocol/limits.js";
 import { receipt } from "./call.js";
+import { LEAST_BYTES_PER_MS } from "./exchange.js";
 import { commandsOf, type Gate } from "./gate.js";
 import { packContext, type RequestContext } from "./request-context.js";
-import { OVERLOADED } from "./traffic.js";
+import { OVERLOADED, type Traffic } from "./traffic.js";
 
+export const PING_MS = 30_000;
 export const GOING_AWAY = 1001;
 const POLICY_VIOLATION = 1008;
 const INTERNAL_ERROR = 1011;
@@ -17,6 +19,7 @@ const INTERNAL_ERROR = 1011;
 const MAX_BACKLOG_BYTES = MEBIBYTE;
 /** What a frame costs to keep, beside its payload. */
 const FRAME_BYTES = 256;
+const CONTROL_HEAD_BYTES = 6;
 
 type Step = () => Promise<void>;
 
@@ -32,9 +35,11 @@ export class Session {
   private backlog = 0;
   /** Bytes received that belong to no whole frame yet. */
   private partial = 0;
+  private partialAtLastPing = 0;
 
   constructor(
     private readonly gate: Gate,
+    private readonly traffic: Traffic,
     private readonly client: WebSocket,
     socket: Socket,
     private readonly context: RequestContext,
@@ -44,8 +49,11 @@ export class Session {
     socket.prependListener("data", (bytes: Buffer) => this.arriving(bytes.length));
     // ws closes the socket itself, with the code that says why.
     client.on("error", () => {});
-    client.on("ping", () => client.bufferedAmount > this.backlog + MAX_BACKLOG_BYTES && this.drop());
-    client.on("pong", (data) => this.arrived(data.length + 6));
+    client.on("ping", (data) => {
+      this.arrived(CONTROL_HEAD_BYTES + data.length);
+      if (client.bufferedAmount > this.backlog + MAX_BACKLOG_BYTES) this.drop();
+    });
+    client.on("pong", (data) => this.arrived(CONTROL_HEAD_BYTES + data.length));
     client.on("message", (data: Buffer, binary) => {
       this.arrived(this.partial);
       if (!this.isClosing) this.queue(() => this.deliver(command, data, binary));
@@ -86,9 +94,12 @@ export class Session {
     this.client.terminate();
   }
 
-  /** Drops a client that has sent nothing since the last ping, unless it was the service that kept it waiting. */
+  /** Drops a client that has been silent or has trickled since the last ping, unless the service kept it waiting. */
   ping(): void {
-    if (!this.isAnswering && (!this.isRunning || this.backlog > 0)) this.drop();
+    const before = this.partialAtLastPing;
+    const isTrickling = before > 0 && this.partial - before < LEAST_BYTES_PER_MS * PING_MS;
+    this.partialAtLastPing = this.partial;
+    if ((!this.isAnswering || isTrickling) && (!this.isRunning || this.backlog > 0)) this.drop();
     else if (this.isOpen) this.client.ping();
     this.isAnswering = false;
   }
@@ -103,6 +114,7 @@ export class Session {
   private arrived(bytes: number): void {
     const freed = Math.min(bytes, this.partial);
     this.partial -= freed;
+    if (this.partial === 0) this.partialAtLastPing = 0;
     this.gate.holdings.release(freed);
   }
 
@@ -113,11 +125,13 @@ export class Session {
 
   private async run(): Promise<void> {
     this.isRunning = true;
+    this.traffic.open++;
     this.client.pause();
     // The first step runs once the constructor has returned, and the session can be found by its id.
     await null;
     while (this.steps.length > 0) for (const step of this.steps.splice(0)) await step();
     this.isRunning = false;
+    this.traffic.open--;
     this.client.resume();
   }
 

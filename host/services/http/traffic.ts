@@ -1,6 +1,7 @@
 import type { App } from "../../broker/service.js";
 import { now } from "../../protocol/clock.js";
 import { MEBIBYTE } from "../../protocol/limits.js";
+import type { Batch } from "./batch.js";
 import { Refusal } from "./failures.js";
 
 const SWEEP_MS = 100;
@@ -36,12 +37,14 @@ export interface Watched {
 
 /** What all of a server's requests share. One timer serves them all, since most never wait at all. */
 export class Traffic {
-  /** Requests whose responses are not yet sent in full. */
+  /** Requests whose responses are not yet sent in full, and WebSockets with messages in hand. */
   open = 0;
   isClosing = false;
   private readonly watched: Watched[] = [];
   private readonly holdings = new WeakMap<App, Holdings>();
   private timer: NodeJS.Timeout | undefined;
+
+  constructor(readonly batch: Batch) {}
 
   holdingsOf(app: App): Holdings {
     const holdings = this.holdings.get(app) ?? new Holdings();

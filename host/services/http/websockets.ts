@@ -10,9 +10,8 @@ import { CID_HEADER, Refusal } from "./failures.js";
 import type { Gate } from "./gate.js";
 import type { Incoming } from "./incoming.js";
 import type { RequestContext } from "./request-context.js";
-import { GOING_AWAY, Session } from "./session.js";
+import { GOING_AWAY, PING_MS, Session } from "./session.js";
 
-const PING_MS = 30_000;
 const CLOSE_CODE = /^(100[0-3]|100[7-9]|101[0-4]|[34]\d{3})$/;
 const MAX_REASON_BYTES = 123;
 
@@ -65,7 +64,8 @@ export class WebSockets {
     server.handleUpgrade(request, request.socket, Buffer.alloc(0), (client) => {
       response.detachSocket(request.socket);
       const ended = (): void => void sessions.delete(cid);
-      sessions.set(cid, new Session(gate, client, request.socket, { ...context, connection: cid }, command, ended));
+      const known = { ...context, connection: cid };
+      sessions.set(cid, new Session(gate, exchange.traffic, client, request.socket, known, command, ended));
     });
     exchange.finish();
   }

@@ -1,6 +1,7 @@
 import { gzipSync } from "node:zlib";
 import { expect, onTestFinished, test } from "vitest";
 import { Host } from "#host/embedding/host.js";
+import { now } from "#host/protocol/clock.js";
 import { serverOf } from "#host/services/http/server.js";
 import { addChannel, openSocket, send, serve } from "./setting.js";
 
@@ -70,6 +71,22 @@ test("one app's uploads cannot take another's memory, and what they held comes b
   await expect.poll(() => trafficOf(host).open).toBe(0);
   const all = await Promise.all(Array.from({ length: 8 }, () => send(host, "/hog", { body })));
   expect(all.map(({ status }) => status)).toEqual(Array(8).fill(200));
+});
+
+test("a client that does not read its response is cut off", async () => {
+  const host = await serve({ route: "/large", echo: "/js", limits: { stallMs: 100 } });
+  host.listen("/js", () => Buffer.alloc(15_000_000));
+  const socket = await openSocket(host, head("/large"));
+  socket.pause();
+  const traffic = trafficOf(host);
+  await expect.poll(() => traffic.watched.length).toBe(1);
+  const [exchange] = traffic.watched;
+  for (const later of [0, 100]) exchange.check(now() + later);
+  expect(traffic.open).toBe(1);
+  exchange.check(now() + 300_000);
+  expect(traffic.open).toBe(0);
+  socket.resume();
+  expect((await socket.ended).length).toBeLessThan(15_000_000);
 });
 
 test("a full mailbox is 503, with Retry-After", async () => {

@@ -1,8 +1,9 @@
 import { on, once } from "node:events";
-import { expect, onTestFinished, test } from "vitest";
+import { RingfenceError } from "ringfence";
+import { expect, onTestFinished, test, vi } from "vitest";
 import { WebSocket } from "ws";
 import { describeService, failure } from "../../support/host.js";
-import { logOf, send, serve } from "./setting.js";
+import { addChannel, logOf, openSocket, send, serve } from "./setting.js";
 
 const CHAT = { route: "/chat/{room}", format: "websocket", listen: "/chat" };
 
@@ -63,6 +64,42 @@ test("an error is a message, a failed open closes, and so does a message that is
   const refused = await connect(host, "/chat/lobby?name=nobody");
   expect(JSON.parse(await refused.next()).message).toBe("give a name");
   expect(await refused.ended).toEqual([1008, "invalid"]);
+});
+
+test("a message that is sent with the handshake does not slip past a failed open", async () => {
+  const host = await serve({ ...CHAT, echo: "/js" });
+  const commands = [];
+  host.listen("/js", ({ command }) => {
+    commands.push(command);
+    if (command === "open") throw new RingfenceError("denied", "no");
+  });
+  const lines = ["Host: x", "Connection: Upgrade", "Upgrade: websocket", "Sec-WebSocket-Version: 13"];
+  const handshake = `GET /chat/a HTTP/1.1\r\n${lines.join("\r\n")}\r\nSec-WebSocket-Key: ${"A".repeat(22)}==\r\n\r\n`;
+  const socket = await openSocket(host, `${handshake}\x81\x82\0\0\0\0hi`);
+  await expect.poll(() => socket.received).toContain('"code":"denied"');
+  socket.end();
+  await expect.poll(() => commands).toEqual(["open", "close"]);
+});
+
+test("a silent client is dropped after two pings, and one that answers them stays", async () => {
+  const host = await serve([]);
+  vi.useFakeTimers({ toFake: ["setInterval", "clearInterval"] });
+  onTestFinished(() => vi.useRealTimers());
+  await addChannel(host, CHAT);
+  const [alive, silent] = [await connect(host), await connect(host, "/chat/a", { autoPong: false })];
+  const roundTrip = async (socket) => {
+    socket.send("here");
+    expect(await socket.next()).toBe("here");
+  };
+  await roundTrip(silent);
+  for (let round = 0; round < 4; round++) {
+    vi.advanceTimersByTime(30_000);
+    await once(alive, "ping");
+    alive.ping();
+    await once(alive, "pong");
+  }
+  expect((await silent.ended)[0]).toBe(1006);
+  await roundTrip(alive);
 });
 
 test("a handshake passes the channel's checks", async () => {

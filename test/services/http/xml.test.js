@@ -11,6 +11,7 @@ const envelope = (version, body, header = "") =>
 test("XML reaches the guest as JSON, and JSON goes back as XML", async () => {
   const host = await serve([
     { route: "/see", format: "xml", invoke: "describe" },
+    { route: "/payload", format: "xml", invoke: "payload" },
     { route: "/echo", format: "xml" },
     { route: "/order", format: "xml", invoke: "order" },
   ]);
@@ -20,7 +21,7 @@ test("XML reaches the guest as JSON, and JSON goes back as XML", async () => {
   </o:order>`;
   const seen = (await send(host, "/see", { body })).json();
   expect([seen.element, seen.namespace]).toEqual(["order", "urn:shop"]);
-  expect(seen.payload).toBe(
+  expect((await send(host, "/payload", { body })).text).toBe(
     '{"@id":"7\\"","item":["a & b😀","<c>"],"price":{"@unit":"€","#text":"1.50"},"note":null,"__proto__":""}',
   );
 

@@ -63,6 +63,7 @@ on("DELETE", describe);
 on("describe", describe);
 on("POST", (message: Message): Reply => Reply.bytes(message.bytes()));
 on("raw", (message: Message): Reply => Reply.bytes(message.http!.rawBody()).withContentType("application/x-raw"));
+on("payload", (message: Message): Reply => Reply.text(message.http!.payloadText).withContentType("application/json"));
 on("reparse", (message: Message): Reply => Reply.json<JSON.Value>(message.http!.payload()));
 on("order", (_: Message): Reply => Reply.json<Order>({ id: i64.MAX_VALUE, items: ["a<b", "c"] }));
 
