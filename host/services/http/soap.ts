@@ -38,9 +38,10 @@ export function actionOf(request: Incoming): string {
   return quoted ?? bare ?? request.header("soapaction")?.replace(/^"|"$/g, "") ?? "";
 }
 
-export function envelop(version: SoapVersion, xml: string): string {
-  const open = `<soap:Envelope xmlns:soap="${NAMESPACES[version]}">`;
-  return `${XML_DECLARATION}${open}<soap:Body>${xml}</soap:Body></soap:Envelope>`;
+export function* envelop(version: SoapVersion, body: Iterable<string>): Generator<string> {
+  yield `${XML_DECLARATION}<soap:Envelope xmlns:soap="${NAMESPACES[version]}"><soap:Body>`;
+  yield* body;
+  yield "</soap:Body></soap:Envelope>";
 }
 
 export function faultFor(version: SoapVersion, refusal: Refusal, cid: string): { status: number; xml: string } {
@@ -56,5 +57,5 @@ export function faultFor(version: SoapVersion, refusal: Refusal, cid: string): {
         `<soap:Reason><soap:Text xml:lang="en">${reason}</soap:Text></soap:Reason><soap:Detail>${detail}</soap:Detail>`;
   // SOAP 1.1 sends even a client's fault as 500, and both versions send a mismatch so.
   const status = refusal.status === 400 && (version === "1.1" || isMismatch) ? 500 : refusal.status;
-  return { status, xml: envelop(version, `<soap:Fault>${fault}</soap:Fault>`) };
+  return { status, xml: [...envelop(version, [`<soap:Fault>${fault}</soap:Fault>`])].join("") };
 }

@@ -1,5 +1,6 @@
 import { decodeText } from "../../protocol/bytes.js";
 import { RingfenceError } from "../../protocol/errors.js";
+import { MEBIBYTE } from "../../protocol/limits.js";
 import { Refusal } from "./failures.js";
 import type { Codec, Occasion } from "./formats.js";
 import { checkInSlices, isSound } from "./json.js";
@@ -7,11 +8,12 @@ import type { RequestContext } from "./request-context.js";
 import { type Entity, judge, MAX_REPLY_DEPTH } from "./response.js";
 import { charged } from "./slices.js";
 import * as envelopes from "./soap.js";
-import { contentOf, MAX_XML_NODES, payloadOf, readXml, type XmlElement, type XmlName } from "./xml-reader.js";
-import { parseKeepingDigits, writeElement, XML_DECLARATION } from "./xml-writer.js";
+import { MAX_XML_NODES, payloadOf, readXml, type XmlElement, type XmlName } from "./xml-reader.js";
+import { gatherXml, parseKeepingDigits, writeElement, XML_DECLARATION } from "./xml-writer.js";
 
 const XML_TYPE = "application/xml; charset=utf-8";
-const MAX_CONVERTED_BYTES = 4 * 1024 * 1024;
+const MAX_CONVERTED_BYTES = 4 * MEBIBYTE;
+const MAX_HEADER_LENGTH = 32_768;
 
 export const xml: Codec = {
   read: async (body, occasion) => (body.length === 0 ? body : toPayload(await parse(body, occasion), occasion)),
@@ -19,7 +21,7 @@ export const xml: Codec = {
   async write(body, head, occasion) {
     if (body === null) return { body, type: null };
     const element = { name: head.element ?? "response", namespace: head.namespace ?? "" };
-    return toEntity(body, element, XML_TYPE, (inner) => XML_DECLARATION + inner, occasion);
+    return toEntity(body, element, XML_TYPE, declared, occasion);
   },
 };
 
@@ -31,7 +33,8 @@ export const soap: Codec = {
     // From here on, a fault is in the envelope's own version.
     occasion.request.soap = { ...known, header: null };
     const { operation, header } = envelopes.openEnvelope(root);
-    if (header?.children.length) occasion.request.soap = { ...known, header: contentOf(header) };
+    if (header && header.json.length > MAX_HEADER_LENGTH) throw new Refusal("too-large", "keep the Header to 32 KiB");
+    if (header?.children.length) occasion.request.soap = { ...known, header: JSON.parse(header.json) };
     return toPayload(operation, occasion);
   },
 
@@ -40,7 +43,7 @@ export const soap: Codec = {
     const version = request.soap?.version as envelopes.SoapVersion;
     const name = head.element ?? `${request.element}Response`;
     const element = { name, namespace: head.namespace ?? request.namespace ?? "" };
-    const wrap = (inner: string): string => envelopes.envelop(version, inner);
+    const wrap = (inner: Iterable<string>): Iterator<string> => envelopes.envelop(version, inner);
     return toEntity(body ?? Buffer.from("{}"), element, envelopes.SOAP_TYPES[version], wrap, occasion, true);
   },
 
@@ -51,6 +54,11 @@ export const soap: Codec = {
     exchange.send(fault.status, headers, Buffer.from(fault.xml));
   },
 };
+
+function* declared(root: Iterable<string>): Generator<string> {
+  yield XML_DECLARATION;
+  yield* root;
+}
 
 function parse(body: Uint8Array, { exchange, depth, budget }: Occasion): Promise<XmlElement> {
   return readXml(body, exchange.request.header("content-type"), depth, budget);
@@ -67,7 +75,7 @@ async function toEntity(
   body: Uint8Array,
   element: XmlName,
   type: string,
-  wrap: (inner: string) => string,
+  wrap: (inner: Iterable<string>) => Iterator<string>,
   { budget }: Occasion,
   wrapsText = false,
 ): Promise<Entity> {
@@ -78,8 +86,6 @@ async function toEntity(
     const fix = "send less, or write the XML in the service and set its content type";
     throw new RingfenceError("failed", `the reply is over 4 MiB or ${MAX_XML_NODES} values; ${fix}`);
   }
-  return charged(budget, () => {
-    const content = isJson ? parseKeepingDigits(decodeText(body)) : decodeText(body);
-    return { body: Buffer.from(wrap(writeElement(element, content))), type };
-  });
+  const content = await charged(budget, () => (isJson ? parseKeepingDigits(decodeText(body)) : decodeText(body)));
+  return { body: await gatherXml(wrap(writeElement(element, content)), budget), type };
 }

@@ -20,6 +20,8 @@ export interface XmlElement extends XmlName {
   readonly isNil: boolean;
   readonly children: XmlElement[];
   text: string;
+  /** Its content. It is written as the element closes, which spreads the work over the slices. */
+  json: string;
 }
 
 /** Returns the root. A DOCTYPE is refused, so there is no entity to expand or to fetch. */
@@ -55,7 +57,10 @@ export async function readXml(
     open.push(element);
     root ??= element;
   });
-  parser.on("closetag", () => open.pop());
+  parser.on("closetag", () => {
+    const element = open.pop() as XmlElement;
+    element.json = jsonOf(element);
+  });
   parser.on("text", addText);
   parser.on("cdata", addText);
   let hasBegun = false;
@@ -79,27 +84,29 @@ function elementOf(tag: SaxesTagNS): XmlElement {
     isNil: all.some(({ uri, local, value }) => uri === SCHEMA_INSTANCE && local === "nil" && /^(true|1)$/.test(value)),
     children: [],
     text: "",
+    json: "",
   };
 }
 
-/** An element's content as plain data: its text, or an object of `@attributes`, children and `#text`. */
-export function contentOf({ attributes, isNil, children, text }: XmlElement): unknown {
-  if (isNil) return null;
-  if (attributes.length === 0 && children.length === 0) return text;
-  const content: Record<string, unknown> = Object.create(null);
-  const add = (key: string, value: unknown): void => {
-    const known = content[key];
-    if (Array.isArray(known)) known.push(value);
-    else content[key] = known === undefined ? value : [known, value];
-  };
-  for (const [name, value] of attributes) add(`@${name}`, value);
-  for (const child of children) add(child.name, contentOf(child));
-  if (children.length === 0 ? text !== "" : text.trim() !== "") add("#text", text);
-  return content;
+/** An element's content as JSON: its text, or an object of `@attributes`, children and `#text`. */
+function jsonOf({ attributes, isNil, children, text }: XmlElement): string {
+  if (isNil) return "null";
+  if (attributes.length === 0 && children.length === 0) return JSON.stringify(text);
+  const members = new Map<string, string[]>();
+  const add = (key: string, json: string): unknown => members.get(key)?.push(json) ?? members.set(key, [json]);
+  for (const [name, value] of attributes) add(`@${name}`, JSON.stringify(value));
+  for (const child of children) add(child.name, child.json);
+  if (children.length === 0 ? text !== "" : text.trim() !== "") add("#text", JSON.stringify(text));
+  // Unlike `join`, adding strings copies nothing, so a deep document is not copied once for each level.
+  let object = "";
+  for (const [key, values] of members) {
+    const items = values.reduce((list, value) => `${list},${value}`);
+    object += `${object && ","}"${key}":${values.length > 1 ? `[${items}]` : items}`;
+  }
+  return `{${object}}`;
 }
 
-/** The content of a document's main element, as JSON. An empty one is an object, as it would be with fields in it. */
-export function payloadOf(element: XmlElement): string {
-  const content = contentOf(element);
-  return typeof content === "string" && content.trim() === "" ? "{}" : JSON.stringify(content);
+/** The content of a document's main element. An empty one is an object, as it would be with fields in it. */
+export function payloadOf({ attributes, isNil, children, text, json }: XmlElement): string {
+  return !isNil && attributes.length + children.length === 0 && text.trim() === "" ? "{}" : json;
 }

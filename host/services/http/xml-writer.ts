@@ -1,14 +1,20 @@
+import type { TimeBudget } from "../../broker/time-budget.js";
 import { RingfenceError } from "../../protocol/errors.js";
 import { isRecord } from "../../protocol/fields.js";
+import { MEBIBYTE } from "../../protocol/limits.js";
 import { quote } from "../../protocol/text.js";
+import { inSlices, SLICE_BYTES } from "./slices.js";
 import { SCHEMA_INSTANCE, type XmlName } from "./xml-reader.js";
 
 export const XML_DECLARATION = '<?xml version="1.0" encoding="UTF-8"?>';
 
-const MAX_XML_LENGTH = 64 * 1024 * 1024;
+const MAX_XML_LENGTH = 32 * MEBIBYTE;
 const NAME = /^(?![ªµº])[\p{L}_](?:(?![ªµº])[\p{L}\p{Mn}\p{Mc}\p{Nd}_.-]){0,255}$/u;
 const STRING_OR_NUMBER = /("[^"\\]*(?:\\.[^"\\]*)*")|-?\d[\d.eE+-]*/g;
 const NOT_XML = /[^\t\n\r\x20-\ud7ff\ue000-\ufffd\u{10000}-\u{10ffff}]/gu;
+const IN_TEXT = /[&<>\r]/g;
+const IN_ATTRIBUTE = /[&<>"\t\n\r]/g;
+const PIECE = /.{1,2048}/gsu;
 const ENTITIES: Readonly<Record<string, string>> = { "&": "&amp;", "<": "&lt;", ">": "&gt;", '"': "&quot;" };
 
 /** Parses JSON with each number as its own text, so that 64-bit integers keep their digits. */
@@ -17,42 +23,58 @@ export function parseKeepingDigits(json: string): unknown {
 }
 
 /** A character that XML cannot carry at all becomes U+FFFD. */
-export function escapeXml(text: string, special = /[&<>\r]/g): string {
+export function escapeXml(text: string, special = IN_TEXT): string {
   return text.replace(NOT_XML, "\ufffd").replace(special, (mark) => ENTITIES[mark] ?? `&#${mark.charCodeAt(0)};`);
 }
 
-/** The reverse of `contentOf`. The items of a list that has no name of its own are `item` elements. */
-export function writeElement({ name, namespace }: XmlName, content: unknown): string {
-  const pieces: string[] = [];
-  let length = 0;
-  const put = (piece: string): void => {
-    length += piece.length;
-    if (length > MAX_XML_LENGTH) throw new RingfenceError("failed", "the reply is over 64 MiB as XML; send less");
-    pieces.push(piece);
-  };
-  const write = (tag: string, value: unknown, declared: string): void => {
-    const members = Object.entries(
-      Array.isArray(value) ? { item: value } : isRecord(value) ? value : { "#text": value },
-    );
-    put(`<${checkName(tag)}${declared && attribute("xmlns", declared)}`);
-    if (value === null) put(` xmlns:xsi="${SCHEMA_INSTANCE}" xsi:nil="true"`);
-    for (const [key, member] of members) {
-      if (key[0] !== "@" || member === null || (key === "@xmlns" && declared)) continue;
-      put(attribute(checkName(key.slice(1)), textOf(key, member)));
-    }
-    put(">");
-    for (const [key, member] of members) {
-      if (key === "#text") put(escapeXml(textOf(key, member ?? "")));
-      else if (key[0] !== "@") for (const item of Array.isArray(member) ? member : [member]) write(key, item, "");
-    }
-    put(`</${tag}>`);
-  };
-  write(name, content, namespace);
-  return pieces.join("");
+/** The reverse of what the reader does, in small pieces. The items of a list with no name are `item` elements. */
+export function* writeElement({ name, namespace }: XmlName, content: unknown): Generator<string> {
+  const members = Array.isArray(content) ? { item: content } : isRecord(content) ? content : { "#text": content };
+  const keys = Object.keys(members);
+  yield `<${checkName(name)}`;
+  if (namespace !== "") yield* attribute("xmlns", namespace);
+  if (content === null) yield ` xmlns:xsi="${SCHEMA_INSTANCE}" xsi:nil="true"`;
+  for (const key of keys) {
+    if (key[0] !== "@" || members[key] === null || (key === "@xmlns" && namespace !== "")) continue;
+    yield* attribute(checkName(key.slice(1)), textOf(key, members[key]));
+  }
+  yield ">";
+  for (const key of keys) {
+    const member = members[key];
+    if (key === "#text") yield* escaped(textOf(key, member ?? ""), IN_TEXT);
+    if (key === "#text" || key[0] === "@") continue;
+    for (const item of Array.isArray(member) ? member : [member])
+      yield* writeElement({ name: key, namespace: "" }, item);
+  }
+  yield `</${name}>`;
 }
 
-function attribute(name: string, value: string): string {
-  return ` ${name}="${escapeXml(value, /[&<>"\t\n\r]/g)}"`;
+/** Gathers pieces into a body, a slice's worth at a time. */
+export async function gatherXml(pieces: Iterator<string>, budget: TimeBudget): Promise<Buffer> {
+  const slices: Buffer[] = [];
+  let isWhole = false;
+  await inSlices(budget, MAX_XML_LENGTH, () => {
+    let text = "";
+    while (!isWhole && text.length < SLICE_BYTES) {
+      const { done, value } = pieces.next();
+      if (done) isWhole = true;
+      else text += value;
+    }
+    slices.push(Buffer.from(text));
+    return !isWhole;
+  });
+  if (isWhole) return Buffer.concat(slices);
+  throw new RingfenceError("failed", "the reply is too large as XML; send less");
+}
+
+function* attribute(name: string, value: string): Generator<string> {
+  yield ` ${name}="`;
+  yield* escaped(value, IN_ATTRIBUTE);
+  yield '"';
+}
+
+function* escaped(text: string, special: RegExp): Generator<string> {
+  for (const [piece] of text.length > 2048 ? text.matchAll(PIECE) : [[text]]) yield escapeXml(piece, special);
 }
 
 function textOf(key: string, value: unknown): string {

@@ -68,6 +68,11 @@ test("a reply's keys cannot inject markup, and XML that the service wrote goes o
   expect((await send(host, "/x")).text).toBe(
     `${DECLARATION}<response><item>1</item><item>\ufffd</item><item><item>true</item></item></response>`,
   );
+  reply = { long: "x😀&".repeat(50_000) };
+  const long = `${DECLARATION}<response><long>${"x😀&amp;".repeat(50_000)}</long></response>`;
+  expect((await send(host, "/x")).text === long).toBe(true);
+  reply = { ["n".repeat(250)]: Array(60_000).fill(1) };
+  expect((await send(host, "/x")).status).toBe(500);
   reply = "<mine />";
   expect((await send(host, "/x")).text).toBe(reply);
 });
