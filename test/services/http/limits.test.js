@@ -1,4 +1,5 @@
 import { gzipSync } from "node:zlib";
+import fc from "fast-check";
 import { expect, onTestFinished, test } from "vitest";
 import { Host } from "#host/embedding/host.js";
 import { now } from "#host/protocol/clock.js";
@@ -95,4 +96,35 @@ test("a full mailbox is 503, with Retry-After", async () => {
   const all = await Promise.all(Array.from({ length: 8 }, () => send(host, "/sleep")));
   const busy = all.find(({ status }) => status === 503);
   expect([busy.json().code, busy.headers["retry-after"]]).toEqual(["busy", "1"]);
+});
+
+test("damaged requests of every kind leave the server up, with nothing held", async () => {
+  const formats = ["json", "xml", "soap", "form", "websocket"];
+  const host = await serve(formats.map((format) => ({ route: `/${format}/{id}`, format, cors: true })));
+  const post = (path, body, ...lines) => head(path, `Content-Length: ${body.length}`, ...lines) + body;
+  const upgrade = ["Connection: Upgrade", "Upgrade: websocket", "Sec-WebSocket-Version: 13"];
+  const handshake = (path) => head(path, ...upgrade, `Sec-WebSocket-Key: ${"A".repeat(22)}==`).replace("POST", "GET");
+  const part = '--b\r\nContent-Disposition: form-data; name="f"; filename="f"\r\n\r\nxyz\r\n';
+  const sound = [
+    post("/json/%41?a=1", '{"a":[1]}', "Content-Type: a/b; charset=latin1", "Expect: 100-continue"),
+    post("/json/1", gzipSync("[1]").toString("latin1"), "Content-Encoding: gzip"),
+    `${head("/xml/1", "Transfer-Encoding: chunked")}8\r\n<a>1</a>\r\n0\r\n\r\n`,
+    post("/soap/1", '<Envelope xmlns="http://www.w3.org/2003/05/soap-envelope"><Body><a/></Body></Envelope>'),
+    post("/form/1", `${part}${part}--b--\r\n`, "Content-Type: multipart/form-data; boundary=b"),
+    head("/json/1", "Origin: null", "Access-Control-Request-Method: PUT").replace("POST", "OPTIONS"),
+    head("/json/1").replace("POST", "CONNECT"),
+    `${handshake("/websocket/1")}\x81\x82\0\0\0\0hi`,
+    handshake("/json/1"),
+  ];
+  const texts = fc.array(fc.constantFrom(...sound), { minLength: 1, maxLength: 3 }).map((all) => all.join(""));
+  const cases = fc.sample(fc.tuple(texts, fc.nat(), fc.nat(255), fc.boolean()), { seed: 5, numRuns: 600 });
+  for (const [text, at, byte, hangsUp] of cases) {
+    const place = at % text.length;
+    const socket = await openSocket(host, text.slice(0, place) + String.fromCharCode(byte) + text.slice(place + 1));
+    if (hangsUp) socket.resetAndDestroy();
+    else socket.end();
+    await socket.ended;
+  }
+  await expect.poll(() => trafficOf(host).open).toBe(0);
+  expect((await send(host, "/json/1", { body: "[1]" })).text).toBe("[1]");
 });
