@@ -1,6 +1,6 @@
-import { JSON } from "json-as";
 import { encodeText } from "./abi/memory";
 import { Headers } from "./headers";
+import { jsonBytes, parseBytes } from "./models/codec";
 
 export const NO_BYTES = new Uint8Array(0);
 
@@ -16,10 +16,10 @@ export function toBytes<T>(body: T): Uint8Array {
     } else if (idof<nonnull<T>>() === idof<ArrayBuffer>()) {
       return Uint8Array.wrap(changetype<ArrayBuffer>(body));
     } else {
-      return encodeText(JSON.stringify<T>(body));
+      return jsonBytes<T>(body);
     }
   } else {
-    return encodeText(JSON.stringify<T>(body));
+    return jsonBytes<T>(body);
   }
 }
 
@@ -39,9 +39,9 @@ export abstract class Content {
     return String.UTF8.decodeUnsafe(body.dataStart, body.length);
   }
 
-  /** Traps if the body is not the JSON of a `T`. */
+  /** Traps, naming the field, if the body is not the JSON of a `T`. `decode` gives an error instead. */
   json<T>(): T {
-    return JSON.parse<T>(this.text());
+    return parseBytes<T>(this.bytes());
   }
 
   get headers(): Headers {

@@ -1,4 +1,5 @@
 import { Message } from "./message";
+import { TypedHandler } from "./models/typed-handler";
 import { Reply } from "./reply";
 
 /** What answers one command. */
@@ -26,8 +27,16 @@ export function register(command: string, handler: Handler): void {
   handlers.set(command, handler);
 }
 
-/** Makes `command` callable. Nothing else in a guest can be called, by services or by people. */
-export function on(command: string, handler: (message: Message) => Reply): void {
+/**
+ * Makes `command` callable. Nothing else in a guest can be called, by services or by people.
+ * `on<In, Out>` declares the command's input and output: the input is checked before `handler` runs.
+ */
+export function on<In = Message, Out = Reply>(command: string, handler: (input: In, message: Message) => Out): void {
+  register(command, new TypedHandler<In, Out>(handler));
+}
+
+/** The transform turns each `on` that has no type arguments into this, which brings in no code for models. */
+export function onUntyped(command: string, handler: (message: Message) => Reply): void {
   register(command, new PlainHandler(handler));
 }
 

@@ -1,9 +1,8 @@
 import { readFileSync } from "node:fs";
 import { join } from "node:path";
-import { pathToFileURL } from "node:url";
-import asc, { type DiagnosticMessage } from "assemblyscript/asc";
+import asc, { type APIOptions, type DiagnosticMessage } from "assemblyscript/asc";
 import { printable, shorten } from "../../protocol/text.js";
-import { folderOfPackage, SDK_FOLDER } from "../package-files.js";
+import { SDK_FOLDER } from "../package-files.js";
 import { rejected } from "../wasm/binary.js";
 import { type Dependency, ROOT, Sources } from "./sources.js";
 import RingfenceTransform from "./transform.js";
@@ -29,7 +28,6 @@ export interface Extra {
 export async function compile(folder: string, entry: string, extra: Extra = {}): Promise<Compiled> {
   const settings = JSON.parse(readFileSync(join(SDK_FOLDER, "asconfig.json"), "utf8"));
   const config = JSON.stringify({ options: { ...settings.options, transform: undefined, path: undefined } });
-  const jsonTransform = await import(pathToFileURL(join(folderOfPackage("json-as"), "transform/lib/index.js")).href);
   const sources = new Sources(folder);
   const errors: string[] = [];
   let core: Uint8Array | undefined;
@@ -43,7 +41,7 @@ export async function compile(folder: string, entry: string, extra: Extra = {}):
           printed = String(text);
         },
       },
-      transforms: [RingfenceTransform, jsonTransform.default, ...(extra.transforms ?? [])],
+      transforms: [RingfenceTransform, ...(extra.transforms ?? [])] as APIOptions["transforms"],
       listFiles: () => [],
       readFile: (file, directory) => (file === "asconfig.json" ? config : sources.read(file, directory)),
       writeFile: (_file, content) => {

@@ -3,18 +3,27 @@ import {
   NamespaceDeclaration,
   Node,
   type Parser,
+  type Program,
   type Source,
 } from "assemblyscript/dist/assemblyscript.js";
 import { BROKER_INTERFACE, ENVIRONMENT_INTERFACE } from "../../protocol/world.js";
+import { findCommands } from "./commands.js";
+import { prepareJsonAs } from "./json-as.js";
+import { Models } from "./models.js";
+import { writeSection } from "./section.js";
 
 const BINDINGS = "~lib/bindings/dom";
 const REBOUND = ["Date", "console", "performance", "crypto"];
 const SDK_IMPORTS = "guest-sdk/abi/imports";
 const INTERFACES: Readonly<Record<string, string>> = { broker: BROKER_INTERFACE, environment: ENVIRONMENT_INTERFACE };
 
-/** The asc transform that `guest-sdk/asconfig.json` names. It ties a guest to the WIT. */
+/** The asc transform that `guest-sdk/asconfig.json` names. It ties a guest to the WIT, and makes its models. */
 export default class RingfenceTransform {
+  private readonly models = new Models();
+  private section: string | null = null;
+
   afterParse(parser: Parser): void {
+    this.models.declare(parser);
     rebindLibrary(parser);
     for (const source of parser.sources) nameImports(source);
     // A guest that does not import the SDK still gets it, later, through the library.
@@ -23,6 +32,16 @@ export default class RingfenceTransform {
       parseFile(text, path, isEntry);
       nameImports(parser.sources[parser.sources.length - 1]);
     };
+  }
+
+  afterInitialize(program: Program): void {
+    prepareJsonAs(program);
+    this.models.define(program);
+    this.section = writeSection(program, this.models, findCommands(program));
+  }
+
+  afterCompile(module: { addCustomSection(name: string, content: Uint8Array): void }): void {
+    if (this.section !== null) module.addCustomSection("ringfence:models", Buffer.from(this.section));
   }
 }
 
