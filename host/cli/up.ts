@@ -1,5 +1,7 @@
 import { resolve } from "node:path";
 import { type Command, Option } from "commander";
+import { checkFolderIsFree } from "../admin/client.js";
+import { startControl } from "../admin/control.js";
 import { Host } from "../embedding/host.js";
 import { createHost } from "../host.js";
 import { HOST_PATH } from "../protocol/path.js";
@@ -23,7 +25,6 @@ export function define(command: Command): void {
 }
 
 async function up(manifest: string | undefined, flags: Flags): Promise<void> {
-  const { checkFolderIsFree } = await import("../admin/client.js");
   const { data, watch, log = flags.json ? "json" : "text" } = flags;
   const options = await readHostOptions(flags);
   // Before the host opens anything in the folder.
@@ -39,7 +40,6 @@ async function up(manifest: string | undefined, flags: Flags): Promise<void> {
 }
 
 async function start(host: Host, manifest: string | undefined, flags: Flags): Promise<void> {
-  const { startControl } = await import("../admin/control.js");
   const context = Host.contextOf(host);
   showBuilds(host);
   const control = await startControl(context, { port: flags.controlPort || undefined });

@@ -58,6 +58,13 @@ describe("from a pipe", () => {
     expect(code).toBe(1);
   });
 
+  test("reads UTF-16, and refuses a line in a code page", async () => {
+    const script = "hub run tool.ts\r\ngreet Zoë\r\n";
+    const feed = (input) => ringfence(["repl", "--own"], { cwd: GUESTS, input });
+    expect((await feed(Buffer.from(`\ufeff${script}`, "utf16le"))).stdout).toBe("tool is running\nHello Zoë!\n");
+    expect((await feed(Buffer.from(script, "latin1"))).stderr).toContain("line 2 is not UTF-8");
+  });
+
   test("keeps a guest's text from driving the terminal", async () => {
     const { stdout, stderr } = await own([
       "hub run tool.ts",

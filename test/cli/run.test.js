@@ -77,6 +77,11 @@ describe("a failure is one message", () => {
     expect(result.stderr).toContain(message);
   });
 
+  test("that names a file's encoding, if that is the cause", async () => {
+    const cwd = tempFolder({ "config.json": Buffer.from('"Zoë"', "latin1") });
+    expect((await ringfence(["run", TOOL, "self", "--config", "@config.json"], { cwd })).stderr).toContain("UTF-8");
+  });
+
   test("and with --json it is JSON", async () => {
     const { code, stderr } = await ringfence(["run", TOOL, "fail", "two\nlines", "--json"]);
     expect([code, jsonLines(stderr)]).toEqual([1, [{ error: { code: "failed", message: "two\nlines" } }]]);

@@ -52,6 +52,23 @@ describe("up", () => {
     expect(existsSync(join(cwd, ".ringfence/control.json"))).toBe(false);
   });
 
+  test("serves /api/invoke behind credentials from the environment", async () => {
+    const host = await startUp([], { env: { RINGFENCE_API: "{ type: 'bearer', token: 'open-sesame' }" } });
+    await host.output(["spawn", "tool.ts", "--listen", "/tool"]);
+    const call = (headers) => fetch(`${host.url}/api/invoke/tool/greet`, { method: "POST", body: "Ada", headers });
+    expect((await call({})).status).toBe(401);
+    expect(await (await call({ authorization: "Bearer open-sesame" })).text()).toBe("Hello Ada!");
+  });
+
+  test("stops cleanly on a signal that comes while it builds", async () => {
+    const cwd = tempFolder({ "app.json5": JSON.stringify({ tool: { module: TOOL } }) });
+    const up = start(["up", "app.json5", "--drain-ms", "0"], { cwd, env: { RINGFENCE_CACHE: tempFolder() } });
+    await expect.poll(() => existsSync(join(cwd, ".ringfence/control.json"))).toBe(true);
+    up.child.kill("SIGTERM");
+    expect(await up.ended).toMatchObject({ code: 0, stdout: "" });
+    expect(existsSync(join(cwd, ".ringfence/control.json"))).toBe(false);
+  });
+
   test("serves on when nobody reads its logs", async () => {
     const host = await startApp();
     host.child.stderr.destroy();

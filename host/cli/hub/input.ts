@@ -1,6 +1,7 @@
 // Feeds a session its lines, one at a time, from a terminal or from a pipe.
 
 import { type AsyncCompleter, clearScreenDown, createInterface, type Interface, moveCursor } from "node:readline";
+import { Readable } from "node:stream";
 import { RingfenceError } from "../../protocol/errors.js";
 import { type Footer, note, outputClosed, outputDrained, print, reportFailure, showFooter } from "../shared/output.js";
 import { complete } from "./completion.js";
@@ -9,13 +10,31 @@ import type { Session } from "./session.js";
 
 /** There is no prompt. A line that fails does not stop the rest, but makes the exit status 1. */
 export async function readPipe(session: Session): Promise<void> {
-  const lines = createInterface({ input: process.stdin, crlfDelay: Number.POSITIVE_INFINITY, signal: session.ended });
-  for await (const line of lines) {
-    if (!(await show(session.execute(line)))) process.exitCode = 1;
+  const input = Readable.from(decoded(process.stdin));
+  let number = 0;
+  const execute = async (line: string): Promise<string | undefined> => {
+    number++;
+    if (!line.includes("\ufffd")) return session.execute(line);
+    throw new RingfenceError("invalid", `line ${number} is not UTF-8; save the file as UTF-8`);
+  };
+  // Once the hub has stopped reading, the error is that of its own `destroy`.
+  input.on("error", () => {});
+  for await (const line of createInterface({ input, crlfDelay: Number.POSITIVE_INFINITY, signal: session.ended })) {
+    if (!(await show(execute(line)))) process.exitCode = 1;
     await outputDrained();
     if (session.ended.aborted || outputClosed.aborted) break;
   }
   process.stdin.destroy();
+}
+
+/** UTF-8, or UTF-16 behind its mark, as Windows tools write it. */
+async function* decoded(chunks: AsyncIterable<Buffer>): AsyncGenerator<string> {
+  let decoder: TextDecoder | undefined;
+  for await (const chunk of chunks) {
+    decoder ??= new TextDecoder({ fffe: "utf-16le", feff: "utf-16be" }[chunk.toString("hex", 0, 2)]);
+    yield decoder.decode(chunk, { stream: true });
+  }
+  yield decoder?.decode() ?? "";
 }
 
 export async function readTerminal(session: Session): Promise<void> {

@@ -22,6 +22,8 @@ const GROUPS: Readonly<Record<string, Readonly<Record<string, string>>>> = {
   "Cluster:": {
     "--nats <urls>": "join a cluster, through these servers",
     "--nats-namespace <name>": "act as one only with hosts of this namespace",
+    "--nats-name <name>": "what listings call this host (default: its machine's name)",
+    "--nats-lease-ms <n>": "how long this host may be silent before the others give it up (default: 10000)",
     "--nats-replicas <n>": "how many servers keep each stream",
     "--nats-user <name>": "a user name",
     "--nats-password <password>": "its password",
@@ -59,6 +61,8 @@ export async function readHostOptions(flags: HostFlags): Promise<HostOptions> {
 function readNats(flags: HostFlags): object | undefined {
   const settings = given({
     namespace: flags.natsNamespace,
+    name: flags.natsName,
+    leaseMs: flags.natsLeaseMs,
     replicas: flags.natsReplicas,
     user: flags.natsUser,
     password: flags.natsPassword,

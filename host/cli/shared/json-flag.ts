@@ -23,7 +23,10 @@ export async function readJson(flag: string, typed: string): Promise<unknown> {
 function readText(flag: string, file: string): string {
   try {
     return decodeTextFile(readFileSync(file));
-  } catch {
-    throw new RingfenceError("invalid", `${flag}: there is no readable file at ${quote(resolve(file))}`);
+  } catch (error) {
+    const name = quote(resolve(file));
+    const why =
+      "errno" in (error as Error) ? `there is no readable file at ${name}` : `${name}: ${(error as Error).message}`;
+    throw new RingfenceError("invalid", `${flag}: ${why}`);
   }
 }
