@@ -43,6 +43,10 @@ export class Mailbox {
   ) {}
 
   put(envelope: Envelope): void {
+    if (envelope.kind === Kind.offer && isExpired(envelope, now())) {
+      this.discarded(envelope);
+      return;
+    }
     const size = envelope.size;
     const hasRoom = envelope.kind === Kind.event || this.hasRoom(size);
     if (!hasRoom && this.earliestDeadline <= now()) this.dropExpired();

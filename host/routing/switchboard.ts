@@ -9,6 +9,9 @@ import { type Endpoint, MAIN_THREAD, type Route, type Seat } from "./routes.js";
 /** An event up to this size may be sent on the strength of a seat's `room` alone. */
 export const MAX_UNACKNOWLEDGED_BYTES = 4096;
 
+/** A mailbox accepts no offer past its deadline. Its sender waits this much longer, to hear of one accepted just before. */
+const ACCEPTANCE_MS = 50;
+
 /** What a switchboard needs from the thread that it serves. */
 export interface Terminal {
   /** Takes a message for a seat on this thread. It must not run the handler yet. */
@@ -175,11 +178,12 @@ export class Switchboard {
 
   private call(envelope: Envelope, to: Endpoint, seat: Seat, waiter: Waiter, time: number, owned: boolean): void {
     envelope.deadline = Math.min(envelope.deadline, time + to.timeoutMs);
-    const call = this.calls.open(waiter, envelope.deadline);
+    const isOffer = envelope.kind === Kind.offer;
+    const call = this.calls.open(waiter, envelope.deadline + (isOffer ? ACCEPTANCE_MS : 0));
     call.thread = seat.thread;
     call.seat = seat.id;
     call.target = envelope.target;
-    call.isOffer = envelope.kind === Kind.offer;
+    call.isOffer = isOffer;
     envelope.call = call.id;
     this.send(envelope, seat, owned);
   }

@@ -24,6 +24,8 @@ import type { Outbox } from "./outbox.js";
 import type { App } from "./run-queue.js";
 import type { Version } from "./version.js";
 
+const MIN_OFFER_MS = 25;
+
 /** The verbs by which a guest manages its own place. Each takes a path. */
 export type OwnVerb = "listen" | "unlisten" | "grant" | "revoke" | "stop";
 
@@ -249,7 +251,7 @@ export class Agent implements Cid {
     envelope.patient = true;
     envelope.chain = this.chain();
     const time = now();
-    // Even past its own deadline a sender must hear the truth, and a mailbox answers in a moment.
+    // A guest that has just timed out may still tell someone, if they have room.
     envelope.deadline = Math.max(this.deadline, time + MIN_OFFER_MS);
     const offered: Waiting = { agent: this, settle: (answer) => waiter.settle(answer.error ? answer : heard) };
     settleIfRefused(waiter, switchboard.offer(envelope, route, offered, time));
@@ -274,8 +276,6 @@ export class Agent implements Cid {
     return this.inherited.length === 0 ? this.version.ownChain : [...this.inherited, this.placement.seat];
   }
 }
-
-const MIN_OFFER_MS = 100;
 
 function settleIfRefused(waiter: Waiter, fault: Fault | null): void {
   if (fault !== null) waiter.settle(new Answer(fault, null));
