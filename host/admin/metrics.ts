@@ -48,7 +48,7 @@ const HOST_FAMILIES: readonly Family<Broker>[] = [
 ];
 
 /** This host's metrics, in Prometheus's text format. Nothing is kept between scrapes, so a stopped service leaves no series. */
-export async function scrape(broker: Broker): Promise<string> {
+export async function scrape(broker: Broker): Promise<Buffer> {
   const registry = new Registry();
   const topics = await readTopics(broker).catch(() => undefined);
   define(registry, "", [], HOST_FAMILIES)({}, broker);
@@ -66,12 +66,12 @@ export async function scrape(broker: Broker): Promise<string> {
     const info = broker.describe(service);
     addService({ path: info.path, app: info.app, kind: info.kind }, info);
   }
-  const texts: string[] = [];
+  const texts: Buffer[] = [];
   for (const { name } of registry.getMetricsAsArray()) {
     await nextTurn();
-    texts.push(await registry.getSingleMetricAsString(name));
+    texts.push(Buffer.from(`${await registry.getSingleMetricAsString(name)}\n`));
   }
-  return `${texts.join("\n")}\n`;
+  return Buffer.concat(texts);
 }
 
 /** Returns the function that adds one subject's samples. */

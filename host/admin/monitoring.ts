@@ -13,7 +13,7 @@ export function monitoringRoutes(context: Context, isReady: () => boolean): Rout
   const about = () => ({ status: status(), pid: process.pid, url: context.url ?? null });
 
   // Scrapes that overlap share one reading.
-  let scraping: Promise<string> | undefined;
+  let scraping: Promise<Buffer> | undefined;
   const metrics = async (exchange: Exchange): Promise<void> => {
     scraping ??= import("./metrics.js")
       .then(({ scrape }) => scrape(broker))

@@ -39,5 +39,8 @@ export function shorten(text, most) {
 /** A spec's value, on one line. */
 export function spell(value) {
   if (Array.isArray(value)) return value.map(spell).join(", ");
-  return typeof value === "string" ? value : JSON.stringify(value);
+  if (typeof value !== "object" || value === null) return String(value);
+  return Object.entries(value)
+    .map(([key, each]) => `${key}: ${spell(each)}`)
+    .join("; ");
 }
