@@ -3,6 +3,7 @@ import { join } from "node:path";
 import { RingfenceError } from "../protocol/errors.js";
 import { isRecord } from "../protocol/fields.js";
 import { MEBIBYTE } from "../protocol/limits.js";
+import { decodeTextFile } from "../protocol/text-file.js";
 import { replacePrivateFile } from "./private-file.js";
 
 const VERSION = 1;
@@ -80,12 +81,12 @@ async function read(file: string): Promise<readonly SavedSpawn[]> {
     new RingfenceError("invalid", `${file} cannot be read (${why}); repair it, or move it away to start without it`);
   let content: unknown;
   try {
-    content = JSON.parse(new TextDecoder().decode(await readFile(file)));
+    content = JSON.parse(decodeTextFile(await readFile(file)));
   } catch (error) {
     const { code, message } = error as NodeJS.ErrnoException;
     if (code === "ENOENT" || code === "ENOTDIR") return [];
     // A syntax error quotes the text, which may hold credentials.
-    throw unreadable(error instanceof SyntaxError ? "it is not JSON in UTF-8" : message);
+    throw unreadable(error instanceof SyntaxError ? "it is not JSON" : message);
   }
   const { version, spawns } = isRecord(content) ? content : ({} as Record<string, unknown>);
   if (typeof version === "number" && version > VERSION) {

@@ -114,6 +114,12 @@ describe("the file", () => {
     expect(saved(fresh.data)).toEqual(saved(fixture));
   });
 
+  test("is read after an editor has saved it as UTF-16", async () => {
+    const text = readFileSync(join(import.meta.dirname, "format-1", "spawned.json"), "utf8");
+    const data = tempFolder({ "spawned.json": Buffer.from(`\ufeff${text.replaceAll("\n", "\r\n")}`, "utf16le") });
+    expect((await startControlled({ data })).restored.restored).toEqual(["/clock", "/nightly"]);
+  });
+
   test.each([
     ['{"version":2,"spawns":[]}', /newer Ringfence/],
     ['{"version":1,"spawns":[{"password": hunter2', /not JSON/],
