@@ -1,6 +1,6 @@
-import { JSON } from "json-as";
 import { encodeText } from "./abi/memory";
 import { Content } from "./body";
+import { jsonBytes } from "./models/codec";
 
 /** Why a call failed. */
 export class ReplyError {
@@ -34,7 +34,7 @@ export class Reply extends Content {
   }
 
   static json<T>(value: T): Reply {
-    return Reply.text(JSON.stringify<T>(value));
+    return Reply.bytes(jsonBytes<T>(value));
   }
 
   /** The work could not be done. The caller gets the code `failed`. */

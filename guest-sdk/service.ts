@@ -1,9 +1,9 @@
 // A service's own place among the others, and what it knows of itself.
 
-import { JSON } from "json-as";
 import { broker, environment } from "./abi/imports";
 import { liftStringAt, loweredLength, lowerString, RESULT, release } from "./abi/memory";
 import { liftUnit } from "./abi/results";
+import { fromJson } from "./models/codec";
 import { Reply } from "./reply";
 
 /** Also takes the messages sent to `path`: a free path below this service's own, or one in its `listens`. */
@@ -49,7 +49,7 @@ export function configText(): string {
 /** The `config` of this service's spec. Without one, a class has its defaults. */
 export function config<T>(): T {
   const text = configText();
-  return JSON.parse<T>(text === "null" && !isNullable<T>() ? "{}" : text);
+  return fromJson<T>(text === "null" && !isNullable<T>() ? "{}" : text);
 }
 
 /** Bytes from the host's secure generator. */

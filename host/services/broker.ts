@@ -71,3 +71,10 @@ function byGuest(act: (service: Service, path: string) => void): Command {
 function full({ path }: Service, what: string): RingfenceError {
   return new RingfenceError("busy", `${path} already ${what}`);
 }
+
+export function hostOnly(command: Command): Command {
+  return (message, requester) => {
+    if (requester.trusted) return command(message, requester);
+    throw new RingfenceError("denied", `only the host may send ${message.command} to ${message.target}`);
+  };
+}

@@ -3,10 +3,11 @@ import type { Broker } from "../../broker/broker.js";
 import type { Service } from "../../broker/service.js";
 import type { Message } from "../../protocol/message.js";
 import { resolvePath } from "../../protocol/path.js";
+import { hostOnly } from "../broker.js";
 import type { Context, Opener } from "../built-in.js";
 import { Api, HTTP_PATH } from "./api.js";
 import { Channel } from "./channel.js";
-import { Credentials } from "./credentials.js";
+import { Credentials, readSchemes } from "./credentials.js";
 import { loadCodec } from "./formats.js";
 import { Gate } from "./gate.js";
 import { serverOf } from "./server.js";
@@ -20,7 +21,8 @@ export const open: Opener = async (context) => {
     server.api = new Api(context.broker, api);
     await server.listen();
   }
-  return { paths: { [HTTP_PATH]: { spawn: (message, requester) => spawn(context, message, requester) } } };
+  const describe = hostOnly(() => ({ url: context.url ?? null, api: readSchemes(api, "options.api") }));
+  return { paths: { [HTTP_PATH]: { spawn: (message, requester) => spawn(context, message, requester), describe } } };
 };
 
 async function spawn(context: Context, message: Message, requester: Service): Promise<string> {

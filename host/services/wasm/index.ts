@@ -1,8 +1,9 @@
+import type { GuestRunner } from "../../broker/guest-runner.js";
 import type { Command } from "../../broker/local-runner.js";
 import { RingfenceError } from "../../protocol/errors.js";
 import { Fields } from "../../protocol/fields.js";
-import { WASM_PATH } from "../../protocol/path.js";
-import { stopCommand, withPath } from "../broker.js";
+import { resolvePath, WASM_PATH } from "../../protocol/path.js";
+import { hostOnly, stopCommand, withPath } from "../broker.js";
 import type { Context, Opener } from "../built-in.js";
 import { launcherOf } from "./launcher.js";
 import { type GuestKind, SpecReader } from "./spec.js";
@@ -27,7 +28,8 @@ export const open: Opener = async (context) => {
     list: list(context),
     load: async (message, requester) => context.use((await import("./apps.js")).appsOf).load(message, requester),
     inspect: hostOnly((message, requester) => {
-      const { module, script } = message.json<Record<string, unknown>>() ?? {};
+      const { module, script, path } = message.json<Record<string, unknown>>() ?? {};
+      if (path !== undefined) return inspectRunning(context, resolvePath(path as string, "/"));
       const spec = script === undefined ? { module, listen: "/inspected" } : { script, listen: "/inspected" };
       return launcher.inspect(
         new SpecReader(broker, requester).read(spec, script === undefined ? "wasm" : "script"),
@@ -57,9 +59,11 @@ function list({ broker }: Context): Command {
   };
 }
 
-function hostOnly(command: Command): Command {
-  return (message, requester) => {
-    if (requester.trusted) return command(message, requester);
-    throw new RingfenceError("denied", `only the host may send ${message.command} to ${message.target}`);
-  };
+function inspectRunning({ broker }: Context, path: string): { commands: readonly string[]; models: string | null } {
+  const service = broker.directory.owner(path);
+  if (service?.kind !== "wasm" && service?.kind !== "script") {
+    throw new RingfenceError("not-found", `no guest is at ${path}; see ringfence ps`);
+  }
+  const { commands, deployment } = service.runner as GuestRunner;
+  return { commands, models: deployment.program.models };
 }
