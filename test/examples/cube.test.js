@@ -16,9 +16,9 @@ test("the cube turns on each tick, and changes colour only when it is clicked", 
   await host.invoke(VIEW, "key", { app: "/cube", type: "down", key: "a" });
   await host.invoke(VIEW, "pointer", { app: "/cube", type: "move", node: "/cube/box" });
   await host.invoke(VIEW, "pointer", { app: "/cube", type: "click" });
-  await host.invoke(VIEW, "pointer", { app: "/cube", type: "click", node: "/cube/box" });
-  // It is answered after the events that were sent before it.
-  await host.invoke("/cube", "key");
-  expect((await box()).color).toBe("#f59e0b");
+  for (const color of ["#f59e0b", "#f43f5e"]) {
+    await host.invoke(VIEW, "pointer", { app: "/cube", type: "click", node: "/cube/box" });
+    await expect.poll(async () => (await box()).color).toBe(color);
+  }
   expect(host.logged).toEqual([]);
 });
