@@ -3,7 +3,7 @@ import { basename, dirname, relative, resolve, sep } from "node:path";
 import { RingfenceError } from "../protocol/errors.js";
 import { MEBIBYTE } from "../protocol/limits.js";
 import { printable, quote } from "../protocol/text.js";
-import type { Program } from "../protocol/world.js";
+import { type Program, RUNTIME_EXPORTS } from "../protocol/world.js";
 import { type Dependency, readSource } from "./asc/sources.js";
 import { DiskCache, defaultCacheFolder, toolsDigest } from "./cache.js";
 import { checkModuleSize, digest, isInside, readInside, readRegular } from "./files.js";
@@ -109,6 +109,8 @@ export class Admission {
     }
     const { wasm, initialPages, maximumPages, models, dependencies } = admitted;
     const program = { module: await WebAssembly.compile(wasm), initialPages, maximumPages, models };
+    const isHeavy = WebAssembly.Module.exports(program.module).some(({ name }) => name === RUNTIME_EXPORTS.warmUp);
+    if (isHeavy) await this.threads.run("warmUp", program, client);
     return { program, dependencies, bytes: wasm.length };
   }
 

@@ -1,5 +1,6 @@
 import { isMainThread } from "node:worker_threads";
 import { type Fault, toFault } from "../protocol/errors.js";
+import { type Program, RUNTIME_EXPORTS } from "../protocol/world.js";
 import type { Dependency } from "./asc/sources.js";
 import { checkWorld, withPlainNames, withWorldExports } from "./conformance.js";
 import { checkModuleSize } from "./files.js";
@@ -63,6 +64,25 @@ export function build(input: Input): Promise<Outcome<Built>> {
     const component = "bytes" in input && isComponent(input.bytes) ? input.bytes : await makeComponent(core);
     return { component, world: await worldOf(component) };
   });
+}
+
+/** Has the engine compile a program's heavy functions. Each is stopped at its first check, as every import throws. */
+export function warmUp({ module, initialPages }: Program): Outcome<null> {
+  const stop = (): never => {
+    throw new Error("stopped");
+  };
+  const memory = new WebAssembly.Memory({ initial: initialPages, maximum: initialPages });
+  const imports: Record<string, WebAssembly.ModuleImports> = {};
+  for (const { module: from, name, kind } of WebAssembly.Module.imports(module)) {
+    imports[from] = { ...imports[from], [name]: kind === "memory" ? memory : stop };
+  }
+  const call = new WebAssembly.Instance(module, imports).exports[RUNTIME_EXPORTS.warmUp] as (rank: number) => void;
+  for (let rank = 0; ; rank++) {
+    try {
+      call(rank);
+      return { value: null, signatures: [] };
+    } catch {}
+  }
 }
 
 /** Admits the module, then lets `finish` make the job's value of it. */

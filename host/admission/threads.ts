@@ -12,8 +12,9 @@ const MAX_SIGNATURES = 4096;
 /** At least three, so that there is a thread for others while one client's jobs hang. */
 const THREADS = Math.max(3, Math.min(availableParallelism(), 8));
 
-type JobName = "admit" | "engine" | "build";
-type ValueOf<Name extends JobName> = Name extends "build" ? jobs.Built : jobs.Admitted;
+type JobName = keyof typeof jobs;
+type InputOf<Name extends JobName> = Parameters<(typeof jobs)[Name]>[0];
+type ValueOf<Name extends JobName> = Extract<Awaited<ReturnType<(typeof jobs)[Name]>>, { value: unknown }>["value"];
 
 /** Who a job is for. Each client gets a few threads at most, and waits behind its own jobs. */
 export interface Client {
@@ -31,7 +32,7 @@ export class AdmissionThreads {
 
   constructor(private readonly deadlineMs: number) {}
 
-  async run<Name extends JobName>(name: Name, input: jobs.Input, client: Client): Promise<ValueOf<Name>> {
+  async run<Name extends JobName>(name: Name, input: InputOf<Name>, client: Client): Promise<ValueOf<Name>> {
     if (this.waiting.filter((each) => each.client.name === client.name).length >= MAX_WAITING) {
       throw new RingfenceError("busy", `${MAX_WAITING} modules are waiting to be compiled; try again later`);
     }
@@ -77,7 +78,7 @@ export class AdmissionThreads {
   }
 
   /** Aborting ends the thread, which is the only way to stop a compiler that has hung. */
-  private async runOnThread<Value>(name: JobName, input: jobs.Input): Promise<jobs.Outcome<Value>> {
+  private async runOnThread<Value>(name: JobName, input: unknown): Promise<jobs.Outcome<Value>> {
     const signal = AbortSignal.timeout(this.deadlineMs);
     try {
       if (this.closed) throw new Error("closed");

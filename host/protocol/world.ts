@@ -63,6 +63,8 @@ export const RUNTIME_EXPORTS = {
   start: `${RUNTIME}/start`,
   /** `(flag: i32)`. While the flag is set, every guest function saves its frame and returns. */
   unwind: `${RUNTIME}/unwind`,
+  /** `(rank: i32)`. Only a module with functions that are slow to compile has it; it calls one of them. */
+  warmUp: `${RUNTIME}/warm-up`,
   /** Before an export's name: the function that continues a paused call of that export. */
   resumePrefix: `${RUNTIME}/resume/`,
 } as const;

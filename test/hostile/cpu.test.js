@@ -1,4 +1,5 @@
-import { expect, test } from "vitest";
+import { expect, test, vi } from "vitest";
+import { Host } from "#host/embedding/host.js";
 import { ask, perform, spawnActor } from "../support/actor.js";
 import { describeService, failure } from "../support/host.js";
 import { BODY, busy, COMMAND, constants, forever, NO_HEADERS, RESULT, watGuest } from "../support/wat.js";
@@ -158,4 +159,22 @@ test("more children and replicas buy an app no larger share", async () => {
   await expect.poll(() => used(family)).toBeGreaterThan(before[1] + 800);
   // Were the thread shared by instance, the lone one would have had a twelfth of this.
   expect(((await used(["/one"])) - before[0]) / ((await used(family)) - before[1])).toBeGreaterThan(0.5);
+});
+
+test("a function that is slow to compile is compiled before it reaches a worker, without being run", async () => {
+  const host = await startGallery();
+  const threads = vi.spyOn(Host.contextOf(host).admission.threads, "run");
+  const each = (count, make) => Array.from({ length: count }, (_, index) => make(index)).join(" ");
+  const extra = `(func $heavy (param i64 f32) (local ${each(500, () => "i32")})
+    ${each(500, (local) => `(local.set ${local + 2} (i32.load (i32.const ${local})))`)}
+    ${each(500, () => "(block (br_if 0 (i32.load (i32.const 0))) (drop (call $now)))")}
+    ${each(500, (local) => `(i32.store (i32.const 256) (local.get ${local + 2}))`)}
+    ${forever()})`;
+  await host.spawn({
+    module: await watGuest({ extra, handle: "(call $heavy (i64.const 0) (f32.const 0))" }),
+    listen: "/x",
+    limits,
+  });
+  expect(threads.mock.calls.at(-1)[0]).toBe("warmUp");
+  expect((await host.besideNeighbour(failure(host.invoke("/x", "echo")))).code).toBe("cpu-limit");
 });

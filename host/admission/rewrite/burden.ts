@@ -5,6 +5,8 @@ import { Op } from "../wasm/opcodes.js";
 /** About five times that of QuickJS's interpreter loop, the heaviest honest function tried. */
 const MAX_FUNCTION_BURDEN = 8_000_000;
 const MAX_MODULE_BURDEN = 600_000_000;
+/** A function past this would hold a worker for over ten milliseconds or so while it is compiled. */
+const HEAVY_BURDEN = 200_000;
 
 const PER_EDGE = 128;
 const SITE_EDGES = 4;
@@ -36,6 +38,13 @@ export class Burden {
   private ofModule = 0;
   private ofFunction = 0;
   private length = 0;
+
+  /** Whether the function that was last counted is heavy. */
+  endFunction(): boolean {
+    const isHeavy = this.ofFunction > HEAVY_BURDEN;
+    this.ofFunction = 0;
+    return isHeavy;
+  }
 
   beginFunction(length: number, locals: number): void {
     this.ofFunction = 0;

@@ -22,6 +22,8 @@ export class Linker implements Surroundings {
   /** The pausable functions in the table, each with a ticket that is unique among those with its results. */
   readonly tickets = new Map<number, number>();
   readonly burden = new Burden();
+  /** The functions that are slow to compile. */
+  readonly heavy: number[] = [];
   runtime!: Runtime;
   private codeBytes = 0;
   private readonly typeIndices = new Map<string, number>();

@@ -12,6 +12,7 @@ import { importPlan, isSite, meterFunction, type Plan, planFunctions } from "./p
 import { ResumeEmitter } from "./resume-emitter.js";
 import { BULK_TYPE, copyBody, fillBody, RUNTIME_IMPORTS } from "./runtime.js";
 import { findSites } from "./sites.js";
+import { addWarmUp } from "./warm-up.js";
 
 const ADDED_IMPORTS = Object.keys(RUNTIME_IMPORTS).length;
 
@@ -145,9 +146,13 @@ class Rewriter {
       sites: findSites(body.instructions, canPause),
       ticket: linker.tickets.get(index) ?? null,
     };
-    linker.define(index, new Emitter(subject, linker).emit());
+    const define = (version: number, emitter: Emitter): void => {
+      linker.define(version, emitter.emit());
+      if (linker.burden.endFunction()) linker.heavy.push(version);
+    };
+    define(index, new Emitter(subject, linker));
     const resumer = linker.resumers.get(index);
-    if (resumer !== undefined) linker.define(resumer, new ResumeEmitter(subject, linker).emit());
+    if (resumer !== undefined) define(resumer, new ResumeEmitter(subject, linker));
   }
 
   /** The exports through which the host pauses and resumes the module. */
@@ -163,6 +168,8 @@ class Rewriter {
       const resume = linker.add({ params: [], results: linker.typeOf(index).results }, code.byte(Op.end).finish());
       controls.push({ name: RUNTIME_EXPORTS.resumePrefix + name, kind, index: resume });
     }
+    if (linker.heavy.length > 0)
+      controls.push({ name: RUNTIME_EXPORTS.warmUp, kind: External.function, index: addWarmUp(linker) });
     return controls;
   }
 }
