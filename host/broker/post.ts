@@ -84,10 +84,15 @@ export class Post {
    * must not throw. It may be settled while a ring is being read, so it must not run others' code.
    */
   call(envelope: Envelope, waiter: Waiter): void {
+    this.callLater(envelope, waiter);
+    this.pump.sent();
+  }
+
+  /** As `call`, for one of a batch: it does not leave this thread until the pump is told. */
+  callLater(envelope: Envelope, waiter: Waiter): void {
     const { switchboard } = this;
     const fault = switchboard.invoke(envelope, switchboard.routes.get(envelope.target), waiter, now());
     if (fault !== null) waiter.settle(new Answer(fault, null));
-    else this.pump.sent();
   }
 
   /** As `call`, to one of the endpoints at the envelope's target. */

@@ -108,10 +108,8 @@ export class Call implements BodyReader, Ready, Waiter, Occasion {
       this.sentBytes = payload.length + packedHeaders.length;
       if (spec.publish === null) {
         const envelope = broker.post.address(service, this.target, this.command, payload, options);
-        const { switchboard } = broker;
-        const fault = switchboard.invoke(envelope, switchboard.routes.get(this.target), this, now());
+        broker.post.callLater(envelope, this);
         this.deadline = envelope.deadline;
-        if (fault !== null) this.fail(this.refusalOf(fault));
         return;
       }
       broker.post

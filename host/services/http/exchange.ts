@@ -37,6 +37,9 @@ export class Exchange implements BodySink, Cid, Watched {
   commonHeaders = NO_HEADERS;
   stallMs = DEFAULT_CHANNEL_LIMITS.stallMs;
   holdings: Holdings | null = null;
+  /** Hears of its response. */
+  counter: { answered(status: number, tookMs: number): void } | null = null;
+  private readonly startedAt = now();
   private state: "open" | "reading" | "lingering" | "writing" | "over" = "open";
   private reader: BodyReader | null = null;
   private first: Uint8Array = NO_BYTES;
@@ -107,6 +110,7 @@ export class Exchange implements BodySink, Cid, Watched {
   send(status: number, headers: string[], body: Uint8Array | null): void {
     if (this.state !== "open" && this.state !== "reading") return;
     const { request, response, commonHeaders } = this;
+    this.counter?.answered(status, now() - this.startedAt);
     headers.push(CID_HEADER, this.cid);
     if (body !== null) headers.push("Content-Length", String(body.length));
     for (let index = 0; index < commonHeaders.length; index++) headers.push(commonHeaders[index]);

@@ -3,6 +3,7 @@ import type { Service } from "../../broker/service.js";
 import { now } from "../../protocol/clock.js";
 import { type Fault, toFault } from "../../protocol/errors.js";
 import { MEBIBYTE, messageBytes } from "../../protocol/limits.js";
+import { Stat } from "../../routing/gauges.js";
 import { corsHeaders } from "./cors.js";
 import type { Credentials } from "./credentials.js";
 import type { Exchange } from "./exchange.js";
@@ -39,8 +40,20 @@ export class Gate {
   adopt(exchange: Exchange): void {
     const { cors, limits } = this.spec;
     exchange.holdings = this.holdings;
+    exchange.counter = this;
     exchange.stallMs = limits.stallMs;
     if (cors !== null) exchange.commonHeaders = corsHeaders(cors, exchange.request);
+  }
+
+  /** Requests count as the channel's messages, so that listings and metrics show them. */
+  answered(status: number, tookMs: number): void {
+    const { runner, isLive } = this.service;
+    if (runner === null || !isLive) return;
+    const { gauges } = this.broker;
+    const seat = runner.endpoint.seats[0].id;
+    gauges.addStat(seat, Stat.handled, 1);
+    gauges.addStat(seat, Stat.busyMs, tookMs);
+    if (status >= 400) gauges.addStat(seat, Stat.failed, 1);
   }
 
   /** Checks the rate limit and the credentials, and throws a `Refusal`. */

@@ -82,6 +82,8 @@ test("past the rate limit comes 429, and wrong guesses use up no user's allowanc
   const other = { authorization: "Bearer other" };
   expect(await statuses("/users", [{}, AS_BEARER, AS_BEARER, AS_BEARER, other])).toEqual([401, 200, 200, 429, 200]);
   expect(await statuses("/users", [{}, {}, other])).toEqual([401, 429, 429]);
+  const channels = (await host.invoke("/services/wasm", "list")).json().filter(({ kind }) => kind === "http");
+  expect(channels.find(({ details }) => details.route === "/open")).toMatchObject({ handled: 5, failed: 2 });
 });
 
 test("a bucket refills at its rate, and the table of clients is bounded", () => {
