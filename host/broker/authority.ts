@@ -4,6 +4,7 @@
 import { RingfenceError } from "../protocol/errors.js";
 import { covers, isBelow, isReserved } from "../protocol/path.js";
 import type { Directory } from "./directory.js";
+import type { Occupant } from "./other-hosts.js";
 import type { Service } from "./service.js";
 
 export function checkMayMount(directory: Directory, requester: Service, path: string): void {
@@ -14,14 +15,25 @@ export function checkMayMount(directory: Directory, requester: Service, path: st
   if (directory.owner(path)) {
     throw new RingfenceError("invalid", `listen: a service is already at ${path}; stop it, or choose another path`);
   }
+  if (!requester.trusted && isTakenElsewhere(directory, requester, path)) {
+    throw new RingfenceError(
+      "invalid",
+      `listen: a service is already at ${path}, on another host; choose another path`,
+    );
+  }
   // Mounting there would take the invokes that its listeners answer.
   if (!requester.trusted) checkUnshared(directory, requester, path);
+}
+
+/** The copies of a guest on several hosts may each have their own child at one path. Nobody else may join them. */
+export function isTakenElsewhere(directory: Directory, guest: Service, path: string): boolean {
+  return directory.elsewhere(path).some(({ isMounted, service }) => isMounted && service?.parent !== guest.path);
 }
 
 export function checkMayListen(directory: Directory, service: Service, path: string): void {
   if (isReserved(path)) throw new RingfenceError("denied", `${path} is the host's; listen somewhere else`);
   checkPlace(directory, service, path);
-  if (directory.owner(path)) {
+  if (directory.owner(path) || directory.elsewhere(path).some(({ isMounted }) => isMounted)) {
     throw new RingfenceError("denied", `a service is mounted at ${path}, and no guest may overhear another`);
   }
   if (!isInvited(service, path)) checkUnshared(directory, service, path);
@@ -36,14 +48,24 @@ function checkPlace(directory: Directory, service: Service, path: string): void 
   if (isInvited(service, path)) return;
   let isOwn = isBelow(path, service.path);
   for (let end = path.lastIndexOf("/"); isOwn && end > service.path.length; end = path.lastIndexOf("/", end - 1)) {
-    isOwn = directory.owner(path.slice(0, end))?.isOrDescendsFrom(service) ?? true;
+    const above = path.slice(0, end);
+    isOwn =
+      (directory.owner(above)?.isOrDescendsFrom(service) ?? true) &&
+      directory.elsewhere(above).every((each) => !each.isMounted || isKin(each, service));
   }
   if (!isOwn) throw notItsOwn(service, path);
 }
 
 function checkUnshared(directory: Directory, service: Service, path: string): void {
-  const strangers = directory.listenersAt(path).some((listener) => !listener.service?.isOrDescendsFrom(service));
+  const strangers =
+    directory.listenersAt(path).some((listener) => !listener.service?.isOrDescendsFrom(service)) ||
+    directory.elsewhere(path).some((each) => !isKin(each, service));
   if (strangers) throw new RingfenceError("denied", `others listen on ${path}; choose a free path`);
+}
+
+/** Whether it is a copy of the service, or known to descend from one. */
+function isKin({ service: other }: Occupant, { path }: Service): boolean {
+  return other !== null && [other.path, other.parent, other.founder].includes(path);
 }
 
 function notItsOwn({ path: own }: Service, path: string): RingfenceError {

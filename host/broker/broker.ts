@@ -1,7 +1,7 @@
 import { now } from "../protocol/clock.js";
 import { Answer } from "../protocol/envelope.js";
 import { DEFAULT_LIMITS, LIMIT_RANGES, type Limits } from "../protocol/limits.js";
-import { HOST_PATH } from "../protocol/path.js";
+import { HOST_PATH, PUBLISH_PATH } from "../protocol/path.js";
 import { Gauges } from "../routing/gauges.js";
 import { MAIN_THREAD } from "../routing/routes.js";
 import { Switchboard } from "../routing/switchboard.js";
@@ -9,7 +9,7 @@ import { Desks } from "./desks.js";
 import { Directory } from "./directory.js";
 import { Ids } from "./ids.js";
 import { describeService, pendingAt, type ServiceInfo } from "./listing.js";
-import { type Behaviour, type Commands, LocalRunner } from "./local-runner.js";
+import { type Behaviour, type Commands, dispatch, LocalRunner } from "./local-runner.js";
 import { Logs } from "./logs.js";
 import { Post } from "./post.js";
 import { Pump } from "./pump.js";
@@ -24,6 +24,9 @@ const BUILT_IN_LIMITS: Limits = {
   messageMb: LIMIT_RANGES.messageMb.max,
   mailbox: 65_536,
 };
+
+/** The commands of built-ins that change who is at a path, or who may send there. */
+const ROUTE_COMMANDS = new Set(["spawn", "load", "reload", "stop", "listen", "unlisten", "grant", "revoke"]);
 
 /** What a built-in's `spawn` puts at a path. */
 export interface Mounting {
@@ -71,7 +74,13 @@ export class Broker {
   mountBuiltIn(path: string, commands: Commands): void {
     const { registry } = this;
     const service = registry.create(path, "built-in", registry.host.app, { ...NO_RIGHTS, limits: BUILT_IN_LIMITS });
-    service.runner = new LocalRunner(path, { commands }, BUILT_IN_LIMITS, this.desks, registry);
+    service.runner = new LocalRunner(
+      path,
+      { commands: this.spreading(commands) },
+      BUILT_IN_LIMITS,
+      this.desks,
+      registry,
+    );
     this.directory.mount(registry.enrol(service));
   }
 
@@ -120,6 +129,18 @@ export class Broker {
     this.switchboard.calls.sweep(() => Answer.fail("stopped", "the host closed"));
     await Promise.all([workersEnded, ...this.directory.services().map((service) => this.registry.stop(service))]);
     this.pump.close();
+  }
+
+  /** In a cluster, a change is answered once it holds on the other hosts too. */
+  private spreading(commands: Commands): Commands {
+    const { otherHosts } = this.directory;
+    if (otherHosts === null) return commands;
+    return (message, requester) => {
+      const result = dispatch(commands, message, requester);
+      // A durable message goes to its built-in under a command of the publisher's choice.
+      if (!ROUTE_COMMANDS.has(message.command) || message.target === PUBLISH_PATH) return result;
+      return Promise.resolve(result).then((value) => otherHosts.settled().then(() => value));
+    };
   }
 
   private pending(): number {

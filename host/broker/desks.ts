@@ -11,10 +11,17 @@ import type { LocalWork } from "./pump.js";
 
 const RUN_MS = 1;
 
+/** Whatever has a seat on the main thread. `deliver` may be called while a ring is being read. */
+export interface Seated {
+  readonly seat: number;
+  readonly isClosed: boolean;
+  deliver(envelope: Envelope): void;
+}
+
 /** The seats on the main thread, which take turns. */
 export class Desks implements Office, LocalWork {
   current: Message | null = null;
-  private readonly desks = new Map<number, Desk>();
+  private readonly desks = new Map<number, Seated>();
   private readonly ready: Desk[] = [];
 
   constructor(
@@ -34,10 +41,15 @@ export class Desks implements Office, LocalWork {
   }
 
   open(options: DeskOptions): Desk {
-    const desk = new Desk(this.seats.take(), options, this);
-    this.gauges.reset(desk.seat);
-    this.desks.set(desk.seat, desk);
-    return desk;
+    return this.seat((seat) => new Desk(seat, options, this));
+  }
+
+  /** Gives a seat to what `make` returns, until `vacate`. */
+  seat<Made extends Seated>(make: (seat: number) => Made): Made {
+    const made = make(this.seats.take());
+    this.gauges.reset(made.seat);
+    this.desks.set(made.seat, made);
+    return made;
   }
 
   /** Returns false if there is no such seat. */
@@ -64,7 +76,7 @@ export class Desks implements Office, LocalWork {
     }
   }
 
-  vacate(desk: Desk): void {
+  vacate(desk: Seated): void {
     if (this.desks.delete(desk.seat)) this.seats.give(desk.seat);
   }
 }

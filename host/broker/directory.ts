@@ -1,4 +1,5 @@
 import type { Endpoint, Route } from "../routing/routes.js";
+import type { Occupant, OtherHosts } from "./other-hosts.js";
 import type { Service } from "./service.js";
 
 /** Someone who takes a path's messages without being mounted there. */
@@ -15,6 +16,8 @@ export type RouteWatcher = (path: string, route: Route | undefined) => void;
 
 /** Who is at each path. This is the original; every thread's routes are copies. */
 export class Directory {
+  /** Set in a cluster, before anything is mounted. Routes then include the other hosts; all else here is local. */
+  otherHosts: OtherHosts | null = null;
   private readonly owners = new Map<string, Service>();
   private readonly listeners = new Map<string, readonly Listener[]>();
   private readonly listening = new Map<Service, Set<string>>();
@@ -34,6 +37,15 @@ export class Directory {
 
   listenersAt(path: string): readonly Listener[] {
     return this.listeners.get(path) ?? [];
+  }
+
+  /** Who is at `path` on other hosts. */
+  elsewhere(path: string): readonly Occupant[] {
+    return this.otherHosts?.occupantsOf(path) ?? [];
+  }
+
+  isDiverted(path: string): boolean {
+    return this.diversions.has(path);
   }
 
   /** The paths that a guest listens on, beside its own. */
@@ -120,20 +132,22 @@ export class Directory {
     for (const path of [service.path, ...this.pathsOf(service)]) this.publish(path);
   }
 
-  private forget(path: string, listener: Listener): void {
-    const others = this.listenersAt(path).filter((each) => each !== listener);
-    if (others.length > 0) this.listeners.set(path, others);
-    else this.listeners.delete(path);
-    if (listener.service) this.listening.get(listener.service)?.delete(path);
-  }
-
-  private publish(path: string): void {
+  /** Works out the route of `path` again, and tells the watchers. */
+  publish(path: string): void {
     const owner = this.owners.get(path);
     const endpoints = this.listenersAt(path).map(({ service, endpoint }) => service?.runner?.endpoint ?? endpoint);
     const first = this.diversions.get(path) ?? owner?.runner?.endpoint;
     if (first) endpoints.unshift(first);
     const grantees = owner ? [...(owner.parent ? [owner.parent.path] : []), ...this.grantsOf(owner)] : [];
-    const route = endpoints.length > 0 ? { endpoints, grantees } : undefined;
+    const local = endpoints.length > 0 ? { endpoints, grantees } : undefined;
+    const route = this.otherHosts ? this.otherHosts.merge(path, local) : local;
     for (const watcher of this.watchers) watcher(path, route);
+  }
+
+  private forget(path: string, listener: Listener): void {
+    const others = this.listenersAt(path).filter((each) => each !== listener);
+    if (others.length > 0) this.listeners.set(path, others);
+    else this.listeners.delete(path);
+    if (listener.service) this.listening.get(listener.service)?.delete(path);
   }
 }

@@ -8,6 +8,8 @@ import type { Runner, Service } from "./service.js";
 /** A service, as `list` on `/services/wasm` shows it. Counts run from its spawn. */
 export interface ServiceInfo {
   readonly path: string;
+  /** In a cluster, the name of the host that runs it. */
+  readonly host?: string;
   /** `wasm`, `script`, `built-in`, or the name of the built-in that mounted it, such as `timer`. */
   readonly kind: string;
   /** `backoff` is between the restarts of a crash loop. */
@@ -45,6 +47,7 @@ export function describeService(service: Service, directory: Directory, gauges: 
   const isBackingOff = seats.some(({ id }) => gauges.stat(id, Stat.backoffUntil) > now());
   return {
     path: service.path,
+    host: directory.otherHosts?.ownName,
     kind: service.kind,
     state: service.state === "starting" ? "starting" : isBackingOff ? "backoff" : "running",
     app: service.app.path,

@@ -27,14 +27,32 @@ async function ps(typed: string | undefined, flags: Flags): Promise<void> {
   const services = reply.json<ServiceInfo[]>().filter(({ path }) => covers(pattern, path));
   if (!isOne) return printResult(flags, services, summarize(services));
   if (services.length === 0) throw new RingfenceError("not-found", `no service is at ${pattern}; see ringfence ps`);
-  printResult(flags, services[0], detail(services[0]));
+  // In a cluster, a path has a service on each host that runs it.
+  printResult(flags, isCluster(services) ? services : services[0], services.map(detail).join("\n\n"));
+}
+
+function isCluster(services: readonly ServiceInfo[]): boolean {
+  return services.some(({ host }) => host !== undefined);
 }
 
 function summarize(services: readonly ServiceInfo[]): string {
   return formatTable([
-    ["PATH", "KIND", "STATE", "INSTANCES", "PENDING", "HANDLED", "FAILED", "RESTARTS", "CPU", "MEMORY"],
+    [
+      "PATH",
+      ...(isCluster(services) ? ["HOST"] : []),
+      "KIND",
+      "STATE",
+      "INSTANCES",
+      "PENDING",
+      "HANDLED",
+      "FAILED",
+      "RESTARTS",
+      "CPU",
+      "MEMORY",
+    ],
     ...services.map((service) => [
       service.path,
+      ...(service.host === undefined ? [] : [service.host]),
       service.kind,
       service.state,
       service.instances || "-",

@@ -18,6 +18,10 @@ export interface NatsOptions {
   readonly tls?: { readonly ca?: string; readonly cert?: string; readonly key?: string };
   /** How many servers keep each stream. */
   readonly replicas?: number;
+  /** What listings and logs call this host. The default is its machine's name and four random digits. */
+  readonly name?: string;
+  /** How long this host may be silent before the others give it up. The default is 10000. */
+  readonly leaseMs?: number;
 }
 
 export interface HostOptions {

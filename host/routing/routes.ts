@@ -16,6 +16,8 @@ export interface Endpoint {
   readonly seats: readonly Seat[];
   readonly timeoutMs: number;
   readonly messageBytes: number;
+  /** Its seat only relays, to another host. */
+  readonly isRemote?: boolean;
 }
 
 /** Who is at one path. A route never changes: the main thread replaces it, on every thread. */

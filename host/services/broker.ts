@@ -45,8 +45,10 @@ export function stopCommand({ directory, registry }: Broker): Command {
         `${requester.path} has no child at ${path}, and may stop only what it spawned`,
       );
     }
-    if (!service) throw new RingfenceError("not-found", `no service was spawned at ${path}; check the path`);
-    return registry.stop(service);
+    if (service) return registry.stop(service);
+    const hosts = directory.elsewhere(path).flatMap(({ isMounted, host }) => (isMounted ? host : []));
+    if (hosts.length === 0) throw new RingfenceError("not-found", `no service was spawned at ${path}; check the path`);
+    throw new RingfenceError("not-found", `${path} runs on ${hosts.join(", ")}, not on this host; stop it there`);
   });
 }
 

@@ -26,7 +26,7 @@ interface Schedule {
 
 /** Lets a cluster have a timer fire on one host only. */
 export interface TickGate {
-  allows(timer: Service): boolean;
+  allows(timer: Service, echo: string): boolean;
 }
 
 export const tickGate = (): TickGate => ({ allows: () => true });
@@ -122,6 +122,7 @@ class Timer implements Behaviour {
       throw new RingfenceError("busy", `${this.service.path} already has ${MAX_ECHOES} echoes; spawn another timer`);
     }
     for (const [path, rights] of added) if (!this.echoes.get(path)?.isLive) this.echoes.set(path, rights);
+    this.context.broker.directory.refresh(this.service);
   }
 
   private waitFor(due: number | null): void {
@@ -138,12 +139,14 @@ class Timer implements Behaviour {
   }
 
   private tick(): void {
-    if (!this.context.use(tickGate).allows(this.service)) return;
+    const gate = this.context.use(tickGate);
+    const echoes = [...this.echoes].filter(([path]) => gate.allows(this.service, path));
+    if (echoes.length === 0 && this.echoes.size > 0) return;
     const body = JSON.stringify({ tick: ++this.ticks, time: Date.now() });
-    for (const [path, rights] of this.echoes) {
+    for (const [path, rights] of echoes) {
       try {
         if (rights.isLive || rights.trusted) this.send(path, rights, body);
-        else this.echoes.delete(path);
+        else if (this.echoes.delete(path)) this.context.broker.directory.refresh(this.service);
       } catch (error) {
         this.warn(`a tick was not sent: ${(error as Error).message}`);
       }

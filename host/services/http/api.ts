@@ -49,7 +49,8 @@ export class Api implements Entrance {
       const request = gate.admit(exchange, {});
       if (request.method !== "POST") throw new Refusal("unknown-command", `use ${USAGE}`, ["Allow", "POST"]);
       const [target, command] = readAddress(request.path);
-      const owner = gate.broker.directory.owner(target);
+      const { directory } = gate.broker;
+      const owner = directory.owner(target) ?? directory.elsewhere(target).find(({ isMounted }) => isMounted)?.service;
       if (isReserved(target) || (owner && !isGuest(owner))) {
         throw new Refusal("denied", `${target} is a built-in service, or was mounted by one, and is not served here`);
       }

@@ -1,7 +1,7 @@
 import type { Behaviour, Commands } from "../../broker/local-runner.js";
 import type { Service } from "../../broker/service.js";
 import { type Fault, RingfenceError } from "../../protocol/errors.js";
-import type { Message } from "../../protocol/message.js";
+import type { Message, Reply } from "../../protocol/message.js";
 import { Call, type Entrance } from "./call.js";
 import { allowsOrigin, preflightHeaders } from "./cors.js";
 import type { Exchange } from "./exchange.js";
@@ -15,7 +15,7 @@ export class Channel implements Behaviour, Entrance {
   readonly commands: Commands;
   /** The channels that share its route, each with methods of its own. It is among them. */
   peers: readonly Channel[] = [this];
-  private grantee: Service | null = null;
+  private grantee: string | null = null;
 
   constructor(
     readonly gate: Gate,
@@ -41,9 +41,9 @@ export class Channel implements Behaviour, Entrance {
       gate.adopt(exchange);
       if (spec.cors !== null && this.answerPreflight(exchange)) return;
       const request = gate.admit(exchange, named(spec.route.params, values));
-      const guest = gate.guestAt(spec.echo);
-      const command = commandFor(spec, request.method, commandsOf(guest));
+      const command = commandFor(spec, request.method, commandsOf(gate.guestAt(spec.echo)));
       if (command === null) throw this.notAllowed(request.method);
+      const guest = gate.guestPathAt(spec.echo);
       if (guest !== this.grantee) this.grantTo(guest);
       if (this.sockets === null) new Call(this, exchange, request, spec.echo, command).start();
       else this.sockets.accept(exchange, request, command);
@@ -80,20 +80,21 @@ export class Channel implements Behaviour, Entrance {
   }
 
   /** The guest that gets the requests may use this channel's commands without listing it as a contact. */
-  private grantTo(guest: Service | null): void {
+  private grantTo(guest: string | null): void {
     const { broker, service } = this.gate;
     if (!service.isLive) return;
-    if (this.grantee) broker.directory.setGrant(service, this.grantee.path, false);
-    if (guest) broker.directory.setGrant(service, guest.path, true);
+    if (this.grantee) broker.directory.setGrant(service, this.grantee, false);
+    if (guest) broker.directory.setGrant(service, guest, true);
     this.grantee = guest;
   }
 
   /** An invoke carries its caller's cid, which nobody can forge, so a guest gets only the body of its own request. */
-  private original({ cid }: Message): Uint8Array {
-    const body = this.gate.originals.get(cid);
+  private original(message: Message): Uint8Array | Promise<Reply> {
+    const body = this.gate.originals.get(message.cid);
     if (body !== undefined) return body;
     const fix = 'read it before replying, or use format: "raw"';
-    throw new RingfenceError("not-found", `the body as sent is kept only while its client waits; ${fix}`);
+    const missing = new RingfenceError("not-found", `the body as sent is kept only while its client waits; ${fix}`);
+    return this.gate.askCopies(message, missing);
   }
 }
 

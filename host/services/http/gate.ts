@@ -1,8 +1,9 @@
 import type { Broker } from "../../broker/broker.js";
 import type { Service } from "../../broker/service.js";
 import { now } from "../../protocol/clock.js";
-import { type Fault, toFault } from "../../protocol/errors.js";
+import { type Fault, type RingfenceError, toError, toFault } from "../../protocol/errors.js";
 import { MEBIBYTE, messageBytes } from "../../protocol/limits.js";
+import { type Message, Reply } from "../../protocol/message.js";
 import { Stat } from "../../routing/gauges.js";
 import { corsHeaders } from "./cors.js";
 import type { Credentials } from "./credentials.js";
@@ -96,6 +97,23 @@ export class Gate {
     return service && isGuest(service) ? service : null;
   }
 
+  /** The path of that guest, which may be on another host. */
+  guestPathAt(target: string): string | null {
+    const { directory, switchboard } = this.broker;
+    if (!switchboard.routes.get(target)?.endpoints[0].isRemote) return this.guestAt(target)?.path ?? null;
+    const [{ service }] = directory.elsewhere(target);
+    return service && isGuest(service) ? service.path : null;
+  }
+
+  /** For what the channel lacks, but a copy of it on another host may have. Fails with `missing` if none has. */
+  async askCopies(message: Message, missing: RingfenceError): Promise<Reply> {
+    const answers = await this.broker.directory.otherHosts?.passToCopies(message);
+    const answer = answers?.find(({ error }) => !error) ?? answers?.find(({ error }) => error?.code !== "not-found");
+    if (answer === undefined) throw missing;
+    if (answer.error) throw toError(answer.error);
+    return new Reply(answer);
+  }
+
   /** What a client may hear of an error. The rest goes to the log. */
   refusalFor(thrown: unknown, cid: string): Refusal {
     return thrown instanceof Refusal ? thrown : this.refusalOf(toFault(thrown), cid);
@@ -121,7 +139,7 @@ export class Gate {
   }
 }
 
-export function isGuest({ kind }: Service): boolean {
+export function isGuest({ kind }: Pick<Service, "kind">): boolean {
   return kind === "wasm" || kind === "script";
 }
 

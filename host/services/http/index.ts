@@ -63,10 +63,8 @@ function defaultPath({ route, methods }: ChannelSpec, requester: Service): strin
  * Calls `then` now, unless a stand-in has the path because a reload is replacing the channel. The
  * old one serves on until then, so no request meets a 404 and nobody else can claim the route.
  */
-function onceReplaced({ directory, switchboard }: Broker, path: string, then: () => void): void {
-  const isStoodIn = (): boolean =>
-    !directory.owner(path) &&
-    (switchboard.routes.get(path)?.endpoints.length ?? 0) > directory.listenersAt(path).length;
+function onceReplaced({ directory }: Broker, path: string, then: () => void): void {
+  const isStoodIn = (): boolean => !directory.owner(path) && directory.isDiverted(path);
   if (!isStoodIn()) {
     then();
     return;

@@ -1,6 +1,8 @@
 import { isUtf8 } from "node:buffer";
 import { WebSocketServer } from "ws";
 import type { Commands } from "../../broker/local-runner.js";
+import { decodeText } from "../../protocol/bytes.js";
+import type { Answer } from "../../protocol/envelope.js";
 import { RingfenceError } from "../../protocol/errors.js";
 import type { Message } from "../../protocol/message.js";
 import { quote } from "../../protocol/text.js";
@@ -18,10 +20,11 @@ const MAX_REASON_BYTES = 123;
 /** The open WebSockets of one channel. */
 export class WebSockets {
   readonly commands: Commands = {
-    send: (message) => {
-      if (this.sessionOf(message).send(message.bytes(), isBinary(message))) return;
-      throw new RingfenceError("busy", "the client is not keeping up with what it is sent; send more slowly");
-    },
+    send: (message) =>
+      this.withSession(message, (session) => {
+        if (session.send(message.bytes(), isBinary(message))) return;
+        throw new RingfenceError("busy", "the client is not keeping up with what it is sent; send more slowly");
+      }),
     broadcast: (message) => this.broadcast(message),
     close: (message) => {
       const { code = "1000" } = message.headers;
@@ -30,7 +33,7 @@ export class WebSockets {
       if (message.bytes().length > MAX_REASON_BYTES || !isUtf8(message.bytes())) {
         throw new RingfenceError("invalid", `reason: keep it to ${MAX_REASON_BYTES} bytes of text`);
       }
-      this.sessionOf(message).close(Number(code), message.text());
+      return this.withSession(message, (session) => session.close(Number(code), message.text()));
     },
   };
   private readonly sessions = new Map<string, Session>();
@@ -84,14 +87,16 @@ export class WebSockets {
     return URL.canParse(origin) && new URL(origin).host === request.header("host")?.toLowerCase();
   }
 
-  private sessionOf({ headers: { connection = "" } }: Message): Session {
+  private withSession(message: Message, act: (session: Session) => void): unknown {
+    const { connection = "" } = message.headers;
     const session = this.sessions.get(connection);
-    if (session?.isOpen) return session;
-    throw new RingfenceError("not-found", `connection: no WebSocket ${quote(connection)} is open on this channel`);
+    if (session?.isOpen) return act(session);
+    const why = `connection: no WebSocket ${quote(connection)} is open on this channel`;
+    return this.gate.askCopies(message, new RingfenceError("not-found", why));
   }
 
   /** A client that cannot keep up is closed, so that it never misses a message without knowing. */
-  private broadcast(message: Message): string {
+  private broadcast(message: Message): string | Promise<string> {
     const binary = isBinary(message);
     let count = 0;
     for (const session of this.sessions.values()) {
@@ -99,7 +104,9 @@ export class WebSockets {
       if (session.send(message.bytes(), binary)) count++;
       else session.drop();
     }
-    return String(count);
+    const total = (answers: readonly Answer[]): string =>
+      String(answers.reduce((sum, { body }) => sum + (body ? Number(decodeText(body)) : 0), count));
+    return this.gate.broker.directory.otherHosts?.passToCopies(message)?.then(total) ?? String(count);
   }
 }
 

@@ -27,8 +27,8 @@ export class Dispatcher {
 
   /** Rejects if the store cannot be read. */
   async start(): Promise<void> {
-    const unwatch = this.depot.broker.directory.watch((path, route) => {
-      if (route === undefined) this.couriers.get(path)?.courier.halt();
+    const unwatch = this.depot.broker.directory.watch((path) => {
+      if (!this.isServedHere(path)) this.couriers.get(path)?.courier.halt();
       else if (!isReserved(path)) this.dispatch(path);
     });
     try {
@@ -46,8 +46,14 @@ export class Dispatcher {
     await Promise.all([...this.couriers.values()].map(({ finished }) => finished));
   }
 
+  /** In a cluster, a topic is left to the hosts that have its receiver. */
+  private isServedHere(topic: string): boolean {
+    const route = this.depot.broker.switchboard.routes.get(topic);
+    return route !== undefined && !route.endpoints[0].isRemote;
+  }
+
   private dispatch(topic: string): void {
-    if (this.context.isClosing || !this.depot.broker.switchboard.routes.has(topic)) return;
+    if (this.context.isClosing || !this.isServedHere(topic)) return;
     const running = this.couriers.get(topic);
     if (running) {
       running.courier.notify();

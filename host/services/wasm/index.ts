@@ -1,4 +1,5 @@
 import type { GuestRunner } from "../../broker/guest-runner.js";
+import type { ServiceInfo } from "../../broker/listing.js";
 import type { Command } from "../../broker/local-runner.js";
 import { RingfenceError } from "../../protocol/errors.js";
 import { Fields } from "../../protocol/fields.js";
@@ -46,16 +47,18 @@ export const open: Opener = async (context) => {
   return { paths: { [WASM_PATH]: commands, "/services/scripting": { spawn: spawn("script") } } };
 };
 
-/** A guest sees its descendants. The host sees all, and with `{all: true}` the built-ins too. */
+/** A guest sees its descendants. The host sees all, on every host, and with `{all: true}` the built-ins too. */
 function list({ broker }: Context): Command {
   return (message, requester) => {
     const all = new Fields(message.bytes().length > 0 ? message.json() : {}, ["all"]).boolean("all");
     const services = requester.trusted ? broker.directory.services() : [...requester.children];
     if (!requester.trusted) for (const service of services) services.push(...service.children);
-    return services
+    const here = services
       .filter(({ kind, isLive }) => isLive && (all || kind !== "built-in"))
-      .map((service) => broker.describe(service))
-      .sort((a, b) => (a.path < b.path ? -1 : 1));
+      .map((service) => broker.describe(service));
+    const { otherHosts } = broker.directory;
+    if (otherHosts === null || !requester.trusted) return here.sort(byPlace);
+    return otherHosts.list(all === true).then((elsewhere) => [...here, ...elsewhere].sort(byPlace));
   };
 }
 
@@ -66,4 +69,8 @@ function inspectRunning({ broker }: Context, path: string): { commands: readonly
   }
   const { commands, deployment } = service.runner as GuestRunner;
   return { commands, models: deployment.program.models };
+}
+
+function byPlace(a: ServiceInfo, b: ServiceInfo): number {
+  return (a.path === b.path ? (a.host ?? "") < (b.host ?? "") : a.path < b.path) ? -1 : 1;
 }

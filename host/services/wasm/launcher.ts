@@ -1,5 +1,6 @@
 import type { AdmittedProgram } from "../../admission/admission.js";
 import { digest } from "../../admission/files.js";
+import { isTakenElsewhere } from "../../broker/authority.js";
 import { type Deployment, type GuestRunner, type Launching, PLAIN_LAUNCH } from "../../broker/guest-runner.js";
 import type { Service } from "../../broker/service.js";
 import { RingfenceError, toFault } from "../../protocol/errors.js";
@@ -117,7 +118,9 @@ export class Launcher {
 
   private isRunning({ spec, launched }: Candidate, requester: Service): boolean {
     const { directory, registry } = this.context.broker;
-    if (launched) return directory.owner(spec.path) !== undefined;
+    if (launched && directory.owner(spec.path)) return true;
+    // Where it may, each host launches a copy of its own, which does not go when another host does.
+    if (launched) return !requester.trusted && isTakenElsewhere(directory, requester, spec.path);
     return !requester.trusted && registry.twin(requester, spec.path, fingerprintOf(spec)) !== undefined;
   }
 
