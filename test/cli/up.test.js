@@ -147,7 +147,7 @@ describe("on a running host", () => {
     const cid = (await host.output(["invoke", "/tool", "greet", "Ada", "--callback", "/results:done"])).trim();
     expect(jsonLines((await results.ended).stdout)).toMatchObject([{ command: "done", cid }]);
     expect((await host.ringfence(["invoke", "/tool", "nap", "9000", "--timeout-ms", "50"])).stderr).toMatch(
-      /^error: timeout/,
+      /^error: (failed: )?timeout/,
     );
   });
 

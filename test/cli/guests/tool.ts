@@ -45,8 +45,8 @@ on("warn", (message: Message): Reply => {
 
 on("nap", (message: Message): Reply => {
   console.log("napping");
-  sleep(u32.parse(message.text()));
-  return Reply.text("rested");
+  const slept = sleep(u32.parse(message.text()));
+  return slept.error ? slept : Reply.text("rested");
 });
 
 on("spin", (): Reply => {
