@@ -7,16 +7,23 @@ import { GUESTS, jsonLines, output, ringfence, start, TOOL } from "./support.js"
 const EVERY_BYTE = Buffer.from(Array.from({ length: 256 }, (_, value) => value));
 
 describe("run", () => {
-  test("prints the reply alone, and leaves nothing behind", async () => {
+  test("prints the reply alone", async () => {
+    expect(await ringfence(["run", TOOL, "greet", "Ada"])).toMatchObject({ code: 0, stdout: "Hello Ada!", stderr: "" });
+  });
+
+  test("keeps keys only with --data", async () => {
     const [cwd, temp] = [tempFolder(), tempFolder()];
-    const words = ["run", TOOL, "send", "invoke /services/kv list", "--contacts", "/services/kv"];
-    expect(await ringfence(["run", TOOL, "greet", "Ada"], { cwd })).toMatchObject({
-      code: 0,
-      stdout: "Hello Ada!",
-      stderr: "",
-    });
-    await ringfence(words, { cwd, env: { TMPDIR: temp } });
+    const words = [
+      "run",
+      join(GUESTS, "../../testing/guests/counter.js"),
+      "count",
+      "--contacts",
+      "/services/kv,/ledger",
+    ];
+    const count = (...more) => output([...words, ...more], { cwd, env: { TMPDIR: temp } });
+    expect([await count(), await count()]).toEqual(["1", "1"]);
     expect([...readdirSync(cwd), ...readdirSync(temp)]).toEqual([]);
+    expect([await count("--data", "kept"), await count("--data", "kept")]).toEqual(["1", "2"]);
   });
 
   test("passes binary from standard input to standard output untouched", async () => {

@@ -40,6 +40,14 @@ test("a built-in can be faked", async () => {
   expect((await cart.invoke("stock", "tea")).text()).toBe("plenty");
 });
 
+test("a script uses the real keys, and publishes to a fake", async () => {
+  const contacts = { "/services/kv": true, "/ledger": () => {} };
+  const counter = await startGuest(new URL("guests/counter.js", import.meta.url), { contacts });
+  onTestFinished(() => counter.close());
+  expect((await counter.invoke("count")).text()).toBe("1");
+  await expect.poll(() => counter.sent).toEqual([{ target: "/ledger", command: "counted", text: "1" }]);
+});
+
 test("settle waits for work that goes on after a reply", async () => {
   const slowly = () => new Promise((resolve) => setTimeout(resolve, 50));
   const cart = await start({ contacts: { "*billing": slowly, "/audit": () => {} } });
