@@ -24,6 +24,8 @@ const COMMANDS: Readonly<Record<string, () => Promise<{ define(command: Command)
   publish: () => import("./publish.js"),
   topics: () => import("./topics.js"),
   repl: () => import("./repl.js"),
+  openapi: () => import("./openapi.js"),
+  docs: () => import("./docs.js"),
 };
 
 async function main(words: readonly string[]): Promise<void> {
