@@ -1,17 +1,13 @@
-import { existsSync } from "node:fs";
 import { join } from "node:path";
 import { pathToFileURL } from "node:url";
 import fc from "fast-check";
-import { chromium } from "playwright-core";
-import { expect, onTestFinished, test } from "vitest";
+import { describe, expect, test } from "vitest";
 import { openApiDocument } from "#host/openapi/document.js";
 import { siteOf } from "#host/openapi/site/site.js";
+import { lacksChromium, useBrowser } from "../admin/browser.js";
 import { tempFolder } from "../support/host.js";
 import { catalogueOf, expectValid } from "./setting.js";
 
-const CHROMIUM = [process.env.CHROMIUM, "/usr/bin/chromium", "/usr/bin/chromium-browser"].find(
-  (file) => file && existsSync(file),
-);
 const taking = (input) => ({ commands: { run: { input } } });
 const nested = (depth) => `${'{"type":"array","items":'.repeat(depth)}{}${"}".repeat(depth)}`;
 
@@ -89,29 +85,30 @@ test("whatever a section holds, the document is valid and the site is made", asy
   expect(accepted).toBeGreaterThan(20);
 });
 
-test("in a browser, a guest's text stays text and the site loads nothing from outside", async ({ skip }) => {
-  skip(!CHROMIUM && !process.env.CI, "Chromium is not installed");
-  const text = `"'><img/src=x><script>document.title=1</script>`;
-  const field = { type: "string", description: `\`${text}\``, default: text, enum: [text] };
-  const section = {
-    description: text,
-    commands: { [text]: { description: text, input: { $ref: "#/models/A" }, statuses: { 404: text } } },
-    models: { A: { type: "object", description: text, properties: { [text]: field } } },
-  };
-  const catalogue = { ...catalogueOf({ "/a": section }, [{ route: "/a", echo: "/a", invoke: text }]), title: text };
-  const folder = pathToFileURL(join(tempFolder(Object.fromEntries(siteOf(catalogue, text))), "/")).href;
-  const browser = await chromium.launch({ executablePath: CHROMIUM });
-  onTestFinished(() => browser.close());
-  const page = await browser.newPage();
-  const loaded = new Set();
-  page.on("request", (request) => loaded.add(request.url().replace(folder, "")));
-  await page.goto(`${folder}index.html`);
-  expect(await page.title()).toBe(text);
-  expect(await page.locator("img, script").count()).toBe(0);
-  await page.getByRole("link", { name: "/a", exact: true }).first().click();
-  await page.waitForLoadState();
-  expect(await page.locator("h3").first().textContent()).toBe(text);
-  expect(await page.locator("img, script").count()).toBe(0);
-  expect(await page.evaluate(() => getComputedStyle(document.body).margin)).toBe("0px");
-  expect([...loaded]).toEqual(["index.html", "style.css", "service-a.html"]);
+describe.skipIf(lacksChromium)("in a browser", () => {
+  const open = useBrowser();
+
+  test("a guest's text stays text and the site loads nothing from outside", async () => {
+    const text = `"'><img/src=x><script>document.title=1</script>`;
+    const field = { type: "string", description: `\`${text}\``, default: text, enum: [text] };
+    const section = {
+      description: text,
+      commands: { [text]: { description: text, input: { $ref: "#/models/A" }, statuses: { 404: text } } },
+      models: { A: { type: "object", description: text, properties: { [text]: field } } },
+    };
+    const catalogue = { ...catalogueOf({ "/a": section }, [{ route: "/a", echo: "/a", invoke: text }]), title: text };
+    const folder = pathToFileURL(join(tempFolder(Object.fromEntries(siteOf(catalogue, text))), "/")).href;
+    const page = await open("about:blank");
+    const loaded = new Set();
+    page.on("request", (request) => loaded.add(request.url().replace(folder, "")));
+    await page.goto(`${folder}index.html`);
+    expect(await page.title()).toBe(text);
+    expect(await page.locator("img, script").count()).toBe(0);
+    await page.getByRole("link", { name: "/a", exact: true }).first().click();
+    await page.waitForLoadState();
+    expect(await page.locator("h3").first().textContent()).toBe(text);
+    expect(await page.locator("img, script").count()).toBe(0);
+    expect(await page.evaluate(() => getComputedStyle(document.body).margin)).toBe("0px");
+    expect([...loaded]).toEqual(["index.html", "style.css", "service-a.html"]);
+  });
 });

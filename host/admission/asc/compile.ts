@@ -63,7 +63,7 @@ function describe({ message, range }: DiagnosticMessage, printed: string): strin
   const missing = /^File '(?:~lib\/)?(.*)' not found\.$/.exec(message)?.[1];
   const text = missing
     ? `cannot import '${missing}': a guest may import from its app's folder, its packages and "ringfence/guest-sdk"`
-    : message;
+    : message.replace(/^User-defined: /, "");
   const position = /└─ in .*\((\d+),(\d+)\)$/m.exec(printed);
   if (!range || !position) return printable(shorten(text, 300));
   const place = `${range.source.normalizedPath}:${position[1]}:${position[2]}`;

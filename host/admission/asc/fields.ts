@@ -12,7 +12,7 @@ import { CommonFlags, ReportMode } from "./enums.js";
 import { literalOf } from "./literals.js";
 import { decoratorOf } from "./syntax.js";
 
-const JSON_AS_DECORATORS = ["omitnull", "omitif", "optional", "lazy", "serializer", "deserializer"];
+const JSON_AS_DECORATORS = ["omitnull", "omitif", "lazy", "serializer", "deserializer"];
 const CONTAINERS = ["Array", "Map", "Box"];
 const MAX_TYPE_DEPTH = 32;
 
@@ -49,7 +49,7 @@ export function ownFields(owner: ClassDeclaration): Field[] {
 export function foreignFeature(model: ClassDeclaration): string | undefined {
   if (decoratorOf(model, "json", "serializable")?.args?.length) return "options on @json";
   const decorator = model.members.map((member) => decoratorOf(member, ...JSON_AS_DECORATORS)).find(Boolean);
-  if (decorator) return `@${decorator.name.range.toString()}`;
+  if (decorator) return decorator.name.range.toString();
   const isLazy = instanceFields(model).some(({ type }) => /^(JSON\.)?Lazy</.test(`${type?.range}`));
   return isLazy ? "JSON.Lazy" : undefined;
 }

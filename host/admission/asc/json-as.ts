@@ -1,4 +1,4 @@
-import type { ClassDeclaration, Parser, Program } from "assemblyscript/dist/assemblyscript.js";
+import type { ClassDeclaration, Program } from "assemblyscript/dist/assemblyscript.js";
 import JsonAs, { JSONTransform } from "json-as/transform/lib/index.js";
 import { SimpleParser } from "json-as/transform/lib/util.js";
 import { printable, shorten } from "../../protocol/text.js";
@@ -22,8 +22,9 @@ export function prepareJsonAs(program: Program): void {
  * sources by their names: it passes over `security.ts` and `memory.ts`, and takes the exports away
  * from `assembly/index.ts`.
  */
-export function generateWithJsonAs(parser: Parser, classes: readonly ClassDeclaration[]): void {
-  const generator = Object.assign(new JSONTransform(), { parser, baseCWD: process.cwd() });
+export function generateWithJsonAs(program: Program, classes: readonly ClassDeclaration[]): void {
+  const { parser } = program;
+  const generator = Object.assign(new JSONTransform(), { program, parser, baseCWD: process.cwd() });
   for (const [source, own] of groupBySource(classes)) {
     generator.imports = [];
     try {

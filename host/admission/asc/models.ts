@@ -20,14 +20,15 @@ export class Models {
   private readonly code = new Map<ClassDeclaration, ModelCode>();
 
   /** Adds members, which has to be done before asc lists them. */
-  declare(parser: Parser): void {
+  declare(program: Program): void {
+    const { parser } = program;
     this.classes = parser.sources.flatMap(({ statements }) => jsonClassesIn(statements));
     if (this.classes.length === 0) return;
     const hasSdk = parser.sources.some((source) => isSdkFile(source, "models/codec"));
     const foreign = new Set(this.classes.filter((model) => !hasSdk || foreignFeature(model) !== undefined));
     for (const model of this.classes) checkMembers(parser, model);
     // json-as's code for one class builds on its code for the others.
-    if (foreign.size > 0) generateWithJsonAs(parser, this.classes);
+    if (foreign.size > 0) generateWithJsonAs(program, this.classes);
     for (const [index, model] of this.classes.entries()) {
       if (foreign.has(model)) model.members.push(...generateMembers("__ringfenceForeign(): void {}", model.name.range));
       else this.code.set(model, new ModelCode(model, `__ringfenceKeys${index}`, foreign.size === 0));
@@ -83,6 +84,9 @@ export class Models {
     for (const { key, declaration, type, owner } of fields) {
       if (keys.has(key)) report(program, declaration.name.range, `two fields have the key "${key}"; rename one`);
       keys.add(key);
+      if (decoratorOf(declaration, "optional") && declaration.initializer === null && !type.isNullable) {
+        report(program, declaration.name.range, "an optional field needs a default; write one after =");
+      }
       const inner = owner === prototype.declaration && innermostElement(type, prototype.parent);
       const isParameter = owner.typeParameters?.some(({ name }) => inner && name.text === inner.name);
       if (inner instanceof ClassPrototype && !inner.isDeclaredInLibrary && !this.has(inner) && !isParameter) {

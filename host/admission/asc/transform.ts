@@ -19,11 +19,13 @@ const INTERFACES: Readonly<Record<string, string>> = { broker: BROKER_INTERFACE,
 
 /** The asc transform that `guest-sdk/asconfig.json` names. It ties a guest to the WIT, and makes its models. */
 export default class RingfenceTransform {
+  /** Set by asc. */
+  declare readonly program: Program;
   private readonly models = new Models();
   private section: string | null = null;
 
   afterParse(parser: Parser): void {
-    this.models.declare(parser);
+    this.models.declare(this.program);
     rebindLibrary(parser);
     for (const source of parser.sources) nameImports(source);
     // A guest that does not import the SDK still gets it, later, through the library.

@@ -8,6 +8,7 @@ import {
   JsonValue,
   Message,
   on,
+  onStart,
   Reply,
   refuse,
   replyWith,
@@ -20,6 +21,8 @@ import { Account, Everything, Page, User as Person, Phone, trail } from "./util/
 export * from "ringfence/guest-sdk/exports";
 
 const CREATE = "create";
+
+onStart(() => console.warn("started"));
 
 /**
  * Adds a person.
