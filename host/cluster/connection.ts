@@ -43,6 +43,13 @@ export class Connection implements Part {
     return this.options.namespace;
   }
 
+  /** Like all of core NATS, it may lose the message. */
+  publish(subject: string, payload: Uint8Array | string): void {
+    const { nats } = this;
+    if (this.isUp && !nats.isClosed() && payload.length <= (nats.info?.max_payload ?? 0))
+      nats.publish(subject, payload);
+  }
+
   /** Returns the function that ends the watch. */
   watch(watcher: ConnectionWatcher): () => void {
     this.watchers.add(watcher);

@@ -1,6 +1,12 @@
-import { RingfenceError } from "../protocol/errors.js";
-import type { Context, Part } from "../services/built-in.js";
+import type { Context } from "../services/built-in.js";
+import { hostKeys } from "../services/crypto/keys.js";
+import { Cluster } from "./cluster.js";
+import { connection } from "./connection.js";
+import { fingerprint } from "./heartbeat.js";
 
-export async function joinCluster(_context: Context): Promise<Part> {
-  throw new RingfenceError("invalid", "options.nats: this host cannot join a cluster");
+/** Makes this host one of a cluster. It runs before any built-in is mounted. */
+export async function joinCluster(context: Context): Promise<void> {
+  const link = await context.use(connection);
+  const keys = hostKeys(context.settings).map((key) => fingerprint(key, link.namespace));
+  await context.use(() => new Cluster(context, link, keys)).join();
 }

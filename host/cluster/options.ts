@@ -29,6 +29,7 @@ interface Address {
 }
 
 const KEYS = ["url", "namespace", "name", "user", "password", "token", "credentials", "tls", "replicas", "leaseMs"];
+export const LEASE_RANGE = { min: 500, max: 600_000 };
 const MAX_SERVERS = 32;
 const DEFAULT_PORT = "4222";
 const EXAMPLE = '"nats://127.0.0.1:4222"';
@@ -45,7 +46,7 @@ export function readClusterOptions(typed: unknown): ClusterOptions {
     ...readLogin(fields, addresses),
     tls: readTls(fields) ?? (addresses.some(({ isSecure }) => isSecure) ? {} : undefined),
     replicas: fields.number("replicas", { min: 1, max: 5 }) ?? 1,
-    leaseMs: fields.number("leaseMs", { min: 500, max: 600_000 }) ?? 10_000,
+    leaseMs: fields.number("leaseMs", LEASE_RANGE) ?? 10_000,
   };
 }
 
