@@ -1,6 +1,8 @@
 import { randomBytes } from "node:crypto";
 import { readFile } from "node:fs/promises";
+import { checkServerIdentity } from "node:tls";
 import {
+  type Authenticator,
   AuthorizationError,
   type ConnectionOptions,
   connect,
@@ -98,7 +100,6 @@ export async function openConnection(typed: unknown): Promise<Connection> {
 
 async function clientSettings(options: ClusterOptions, hostId: string): Promise<ConnectionOptions> {
   const { tls } = options;
-  const credentials = await readText("credentials", options.credentials);
   return {
     servers: [...options.servers],
     name: `ringfence ${options.namespace} ${options.name ?? hostId}`,
@@ -106,8 +107,9 @@ async function clientSettings(options: ClusterOptions, hostId: string): Promise<
     user: options.user,
     pass: options.password,
     token: options.token,
-    authenticator: credentials === undefined ? undefined : credsAuthenticator(Buffer.from(credentials)),
+    authenticator: await readCredentials(options.credentials),
     tls: tls && {
+      ...{ checkServerIdentity: identityCheck(options.servers) },
       ca: await readText("tls.ca", tls.ca),
       cert: await readText("tls.cert", tls.cert),
       key: await readText("tls.key", tls.key),
@@ -120,6 +122,31 @@ async function clientSettings(options: ClusterOptions, hostId: string): Promise<
     pingInterval: Math.max(1000, options.leaseMs / 3),
     noAsyncTraces: true,
   };
+}
+
+/**
+ * The client does not tell Node whom it dialled by IP address, and Node then expects "localhost".
+ * So the certificate of such a server must name one of the servers that were given.
+ */
+function identityCheck(servers: readonly string[]): typeof checkServerIdentity {
+  const given = servers.map((server) => server.replace(/^\[|\]?:\d+$/g, ""));
+  return (name, certificate) => {
+    const errors = (name === "localhost" ? given : [name]).map((each) => checkServerIdentity(each, certificate));
+    return errors.includes(undefined) ? undefined : errors[0];
+  };
+}
+
+async function readCredentials(file: string | undefined): Promise<Authenticator | undefined> {
+  const text = await readText("credentials", file);
+  if (text === undefined) return undefined;
+  const authenticator = credsAuthenticator(Buffer.from(`${text.replaceAll("\r\n", "\n")}\n`));
+  try {
+    authenticator("a trial");
+    return authenticator;
+  } catch {
+    const why = `${file} holds no JWT and seed; make one with nsc generate creds`;
+    throw new RingfenceError("invalid", `options.nats.credentials: ${why}`);
+  }
 }
 
 async function readText(field: string, file: string | undefined): Promise<string | undefined> {

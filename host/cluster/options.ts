@@ -106,6 +106,8 @@ function readLogin(fields: Fields, addresses: readonly Address[]) {
     token: secret("token") ?? (inUrl?.password === "" ? inUrl.user : undefined),
     credentials: fields.string("credentials"),
   };
+  if (login.credentials?.includes("-----BEGIN"))
+    fields.refuse("credentials", "expected the name of a .creds file, not its contents");
   if (login.password !== undefined && login.user === undefined) fields.missing("user", '"ringfence"');
   const [first, second] = (["user", "token", "credentials"] as const).filter((key) => login[key] !== undefined);
   if (second) fields.refuse(second, `give only one of ${first} and ${second}, counting what the url carries`);

@@ -42,7 +42,7 @@ describe.skipIf(lacksNats)("channels", () => {
 
   test("/api/invoke serves another host's listener, but not what a built-in mounted there", async () => {
     const hosts = await nats.cluster("b");
-    const a = await hosts.join("a", { api: { bearer: "0123456789abcdef0123" } });
+    const a = await hosts.join("a", { api: { type: "bearer", token: "0123456789abcdef0123" } });
     await hosts[0].invoke("/services/crypto", "spawn", { listen: "/vault", key: SECRET_KEY });
     hosts[0].listen("/web", () => ({}));
     await spread(hosts[0]);

@@ -1,0 +1,152 @@
+import { randomBytes, randomUUID } from "node:crypto";
+import { describe, expect, test } from "vitest";
+import { formatKey } from "#host/services/crypto/fernet.js";
+import { startUp, TOOL } from "../cli/support.js";
+import { ask, latch, spawnActor } from "../support/actor.js";
+import { failure, gather } from "../support/host.js";
+import { lacksNats } from "./nats.js";
+import { expectLogged, joinHost, list, outcome, SECRET_KEY, spread, useNats } from "./setting.js";
+
+const nats = useNats();
+const newKey = () => formatKey(randomBytes(32));
+
+describe.skipIf(lacksNats)("joining", () => {
+  test("a host knows the cluster's paths by the time it is created", async () => {
+    const hosts = await nats.cluster("a", "b");
+    for (const [index, host] of hosts.entries()) host.listen(`/on-${index}`, () => String(index));
+    const late = await hosts.join("late");
+    expect(await Promise.all([ask(late, "/on-0", "x"), ask(late, "/on-1", "x")])).toEqual(["0", "1"]);
+  });
+
+  test("hosts that start at the same moment find each other", async () => {
+    const { join } = await nats.cluster();
+    const hosts = await Promise.all(["a", "b", "c", "d"].map((name) => join(name)));
+    for (const host of hosts) gather(host, "/all");
+    await expect.poll(() => Promise.all(hosts.map((host) => host.event("/all", "count")))).toEqual([4, 4, 4, 4]);
+  });
+
+  test("namespaces share a server and nothing else, not even a key", async () => {
+    const [[a], others] = [await nats.cluster("a"), await nats.cluster()];
+    const b = await others.join("b", { secretKey: newKey() });
+    await spawnActor(a, "/actor");
+    expect(await outcome(b.invoke("/actor", "echo"))).toBe("!not-found");
+    expect(await list(b)).toEqual([]);
+  });
+
+  test("a host with another key is refused, with the reason and without either key", async () => {
+    const hosts = await nats.cluster("first");
+    const secretKey = newKey();
+    const { code, message } = await failure(hosts.join("second", { secretKey }));
+    expect(code).toBe("denied");
+    expect(message).toMatch(/^cannot join .* secret key .* not that of the host first .* RINGFENCE_SECRET_KEY/);
+    expect([secretKey, SECRET_KEY].filter((key) => message.includes(key.slice(0, 8)))).toEqual([]);
+    await expectLogged(hosts[0], /the host second is refused/);
+    expect((await failure(hosts.join("keyless", { secretKey: undefined }))).code).toBe("denied");
+  });
+
+  test("a key is rotated one host at a time, and one host reads another's tokens throughout", async () => {
+    const hosts = await nats.cluster("old");
+    const fresh = newKey();
+    expect((await failure(hosts.join("early", { secretKey: [fresh, SECRET_KEY] }))).message).toMatch(/new key second/);
+    const both = await hosts.join("both", { secretKey: [SECRET_KEY, fresh] });
+    await hosts[0].close();
+    const flipped = await hosts.join("flipped", { secretKey: [fresh, SECRET_KEY] });
+    const token = await ask(flipped, "/services/crypto", "encrypt", "plain");
+    expect(await ask(both, "/services/crypto", "decrypt", token)).toBe("plain");
+  });
+
+  test("a host of another wire version is refused by name", async () => {
+    const namespace = randomUUID().slice(0, 8);
+    const future = await nats.connect(namespace);
+    const beat = {
+      wire: 2,
+      id: "f".repeat(16),
+      name: "future",
+      keys: [],
+      leaseMs: 1000,
+      time: 0,
+      state: "joined",
+      others: [],
+    };
+    future.nats.subscribe(`ringfence.${namespace}.beat`, {
+      callback: (_error, message) => message.respond(JSON.stringify(beat)),
+    });
+    await future.nats.flush();
+    const { message } = await failure(joinHost({ url: nats.server.url, namespace }));
+    expect(message).toMatch(/the host future speaks version 2 of the cluster protocol, and this one 1/);
+  });
+});
+
+describe.skipIf(lacksNats)("listing", () => {
+  test("shows every host's services, with their own counts", async () => {
+    const [a, b, c] = await nats.cluster("a", "b", "c");
+    await Promise.all([spawnActor(c, "/shared"), spawnActor(a, "/shared"), spawnActor(b, "/alone")]);
+    await ask(c, "/shared", "echo");
+    const rows = async () => (await list(b)).map(({ path, host, handled }) => `${path} ${host} ${handled}`);
+    await expect.poll(rows).toEqual(["/alone b 0", "/shared a 0", "/shared c 1"]);
+    expect((await list(a))[0]).toEqual((await list(b))[0]);
+    const builtIns = (await list(a, { all: true })).filter(({ path }) => path === "/services/wasm");
+    expect(builtIns.map(({ host }) => host)).toEqual(["a", "b", "c"]);
+  });
+
+  test("up --nats joins, and ps and invoke reach the other hosts", async () => {
+    const hosts = await nats.cluster("far");
+    await hosts[0].spawn({ module: TOOL, listen: "/tool" });
+    const flags = ["--nats", nats.server.url, "--nats-namespace", hosts.namespace, "--nats-name", "near"];
+    const near = await startUp(flags, { env: { RINGFENCE_SECRET_KEY: SECRET_KEY } });
+    expect(await near.output(["ps"])).toMatch(/^PATH +HOST +KIND.*\n\/tool +far +wasm +running/);
+    expect(await near.output(["invoke", "/tool", "echo", "across"])).toMatch(/^across/);
+    near.child.kill("SIGTERM");
+    expect((await near.ended).code).toBe(0);
+    await expectLogged(hosts[0], /the host near left the cluster/);
+  });
+});
+
+describe.skipIf(lacksNats)("leaving", () => {
+  test("under load, no call fails and no event is lost", async () => {
+    const hosts = await nats.cluster("a", "b", "c");
+    const [a, b, c] = hosts;
+    const heard = gather(a, "/heard");
+    for (const host of [b, c]) await spawnActor(host, "/work", { contacts: ["/heard"] });
+    let [sent, isOver] = [0, false];
+    const load = async (verb) => {
+      while (!isOver) await verb(`event /heard note ${sent++}`).then(() => new Promise(setImmediate));
+    };
+    const verbs = [(body) => a.invoke("/work", "do", body), (body) => a.event("/work", "do", body)];
+    const loads = Promise.all([...verbs, ...verbs].map(load));
+    await expect.poll(() => heard.length).toBeGreaterThan(200);
+    await b.close();
+    const atClose = heard.length;
+    await expect.poll(() => heard.length).toBeGreaterThan(atClose + 200);
+    isOver = true;
+    await loads;
+    await expect.poll(() => heard.length).toBe(sent);
+    expect(new Set(heard.map((message) => message.text())).size).toBe(sent);
+    expect((await list(a)).map(({ host }) => host)).toEqual(["c"]);
+  });
+
+  test("a call in hand is answered first, while new ones already find nobody", async () => {
+    const hosts = await nats.cluster("a");
+    const [a, b] = [hosts[0], await hosts.join("b", { drainMs: 120_000 })];
+    const gate = latch(b, "/slow");
+    await spread(b);
+    const call = ask(a, "/slow", "go", "finished");
+    await expect.poll(() => gate.arrived).toBe(1);
+    const closing = b.close();
+    await expect.poll(() => outcome(a.invoke("/slow", "go", "", { timeoutMs: 20 }))).toBe("!not-found");
+    gate.open();
+    expect(await call).toBe("finished");
+    await closing;
+  });
+
+  test("a call that outlasts the drain is told so", async () => {
+    const hosts = await nats.cluster("a");
+    const [a, b] = [hosts[0], await hosts.join("b", { drainMs: 0 })];
+    const gate = latch(b, "/slow");
+    await spread(b);
+    const call = outcome(a.invoke("/slow", "go"));
+    await expect.poll(() => gate.arrived).toBe(1);
+    await b.close();
+    expect(await call).toBe("!stopped");
+  });
+});
