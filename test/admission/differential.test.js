@@ -143,6 +143,20 @@ const CASES = {
       (memory.fill (i32.const 300001) (i32.const 0x1ab) (i32.const 131073)))`,
     [200_000, 200_100],
   ],
+  "fills and copies of every short length, at every overlap": [
+    `(func (export "main") (result i32) (local $turn i32) (local $length i32) (local $at i32)
+      (loop
+        (local.set $length (i32.rem_u (local.get $turn) (i32.const 71)))
+        (local.set $at (i32.add (i32.mul (local.get $turn) (i32.const 160)) (i32.const 100)))
+        (i64.store (local.get $at) (i64.const 0x0123456789abcdef))
+        (memory.fill (i32.add (local.get $at) (i32.const 5)) (i32.mul (local.get $turn) (i32.const 77)) (local.get $length))
+        (i64.store offset=30 (local.get $at) (i64.const 0x7edcba9876543210))
+        (memory.copy (i32.add (local.get $at) (i32.sub (i32.rem_u (local.get $turn) (i32.const 41)) (i32.const 20)))
+          (local.get $at) (local.get $length))
+        (br_if 0 (i32.lt_u (local.tee $turn (i32.add (local.get $turn) (i32.const 1))) (i32.const 2911))))
+      (local.get $turn))`,
+    2911,
+  ],
   "memory that grows, and then cannot": [
     `(func (export "main") (result i32 i32 i32)
       (memory.grow (i32.const 2)) (memory.grow (i32.const 1)) (memory.size))`,
@@ -155,6 +169,8 @@ const TRAPS = {
   "an empty fill past the end": ["(memory.fill (i32.const 524289) (i32.const 0) (i32.const 0))", /out of bounds/],
   "a copy whose end wraps": ["(memory.copy (i32.const 70000) (i32.const 66000) (i32.const -1))", /out of bounds/],
   "a copy whose start wraps": ["(memory.copy (i32.const -1) (i32.const 0) (i32.const 65537))", /out of bounds/],
+  "a short copy whose end wraps": ["(memory.copy (i32.const -8) (i32.const 0) (i32.const 16))", /out of bounds/],
+  "a short fill past the end": ["(memory.fill (i32.const 524280) (i32.const 0) (i32.const 9))", /out of bounds/],
   "division by zero": ["(drop (i32.div_u (i32.const 1) (i32.const 0)))", /divide by zero/],
   "an indirect call of the wrong type": ["(call_indirect (i32.const 0))", /signature mismatch/],
 };

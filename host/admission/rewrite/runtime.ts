@@ -1,6 +1,6 @@
 import { ByteWriter } from "../wasm/binary.js";
 import type { FunctionType } from "../wasm/module.js";
-import { I32, Op, VOID } from "../wasm/opcodes.js";
+import { I32, I64, Op, VOID } from "../wasm/opcodes.js";
 
 /** What every rewritten module imports from its worker, in this order, after its own imports. */
 export const RUNTIME_IMPORTS: Readonly<Record<string, FunctionType>> = {
@@ -32,7 +32,9 @@ export const BULK_TYPE: FunctionType = { params: [I32, I32, I32], results: [] };
 const CHUNK_BYTES = 65_536;
 /** One unit of fuel buys 2 ** this many bytes. */
 const BYTES_PER_FUEL_LOG = 2;
-const [TO, FROM, LENGTH] = [0, 1, 2];
+const [TO, FROM, LENGTH, PATTERN] = [0, 1, 2, 3];
+/** 0x0101010101010101, as LEB128. */
+const ONE_IN_EACH_BYTE = [0x81, 0x82, 0x84, 0x88, 0x90, 0xa0, 0xc0, 0x80, 0x01];
 const FILL = [0xfc, 0x0b, 0];
 const COPY = [0xfc, 0x0a, 0, 0];
 
@@ -42,7 +44,10 @@ const COPY = [0xfc, 0x0a, 0, 0];
  * A range that is out of bounds still traps, only later; nobody sees a trapped guest's memory.
  */
 export function fillBody(runtime: Runtime): Uint8Array {
-  const code = new ByteWriter().u32(0);
+  const code = new ByteWriter().u32(1).u32(1).byte(I64);
+  code.op(Op.localGet, FROM).byte(Op.i32Const).s32(255).byte(Op.i32And).byte(Op.i64ExtendI32U);
+  code.byte(Op.i64Const).bytes(ONE_IN_EACH_BYTE).byte(Op.i64Mul).op(Op.localSet, PATTERN);
+  shortLengths(code, () => code.op(Op.localGet, PATTERN));
   eachChunk(code, runtime, () => {
     code.op(Op.localGet, TO).op(Op.localGet, FROM).byte(Op.i32Const).s32(CHUNK_BYTES).bytes(FILL);
     advance(code, TO);
@@ -52,6 +57,10 @@ export function fillBody(runtime: Runtime): Uint8Array {
 
 export function copyBody(runtime: Runtime): Uint8Array {
   const code = new ByteWriter().u32(0);
+  shortLengths(code, (start, offset) => {
+    start(FROM);
+    code.byte(Op.i64Load).u32(0).u32(offset);
+  });
   eachChunk(code, runtime, () => {
     // The ranges may overlap, so work from the front when moving down and from the back when moving up.
     code.op(Op.localGet, TO).op(Op.localGet, FROM).byte(Op.i32LeU).byte(Op.if).byte(VOID);
@@ -63,6 +72,32 @@ export function copyBody(runtime: Runtime): Uint8Array {
     code.byte(Op.i32Const).s32(CHUNK_BYTES).bytes(COPY).byte(Op.end);
   });
   return lastChunk(code, runtime, COPY);
+}
+
+/**
+ * The engine calls into C for the real instruction, which costs more than moving a few words, and
+ * every allocation has one. So 8 to 64 bytes are done as two halves that may overlap, one from each
+ * end. All words are read before any is written.
+ */
+function shortLengths(code: ByteWriter, word: (start: (local: number) => void, offset: number) => void): void {
+  for (const half of [32, 16, 8]) {
+    const front = (local: number): void => void code.op(Op.localGet, local);
+    const back = (local: number): void => {
+      code.op(Op.localGet, local).op(Op.localGet, LENGTH).byte(Op.i32Add).byte(Op.i32Const).s32(half).byte(Op.i32Sub);
+    };
+    code.op(Op.localGet, LENGTH).byte(Op.i32Const).s32(half).byte(Op.i32Sub);
+    code.byte(Op.i32Const).s32(half).byte(Op.i32LeU).byte(Op.if).byte(VOID);
+    const offsets: number[] = [];
+    for (const start of [front, back]) {
+      for (let offset = 0; offset < half; offset += 8) {
+        start(TO);
+        word(start, offset);
+        offsets.unshift(offset);
+      }
+    }
+    for (const offset of offsets) code.byte(Op.i64Store).u32(0).u32(offset);
+    code.byte(Op.return).byte(Op.end);
+  }
 }
 
 /** Runs `chunk` while more than a chunk is left, with the length already reduced by one. */
