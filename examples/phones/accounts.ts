@@ -8,7 +8,7 @@ export * from "ringfence/guest-sdk/exports";
 /** What the billing system answers. Its other keys are passed over. */
 @json
 class Balance {
-  @alias("balance_cents") cents: i64;
+  @alias("balance_cents") cents!: i64;
 }
 
 const billing = new Connection("*billing");

@@ -43,7 +43,7 @@ export class Lines {
 @json
 export class Charge {
   number!: string;
-  cents: i64;
+  cents!: i64;
 }
 
 @json

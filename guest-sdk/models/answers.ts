@@ -1,3 +1,4 @@
+// @ts-nocheck: whether these return a value is chosen by type as it compiles.
 // What a typed handler can say beside its output. AssemblyScript has no exceptions, so the handler
 // returns what these return.
 

@@ -25,7 +25,9 @@ export function openObject(reader: Reader): bool {
  * cannot overrule the URL that it was sent to; the query fills what is left.
  */
 export class Members {
-  private readonly seen: StaticArray<bool>;
+  /** A bit for each of the first 64 fields that was given. Only a larger model has `moreSeen`. */
+  private seen: u64 = 0;
+  private readonly moreSeen: StaticArray<bool> | null;
   private readonly pathParams: Headers | null;
   private readonly query: Headers | null;
   private isInBody: bool;
@@ -42,7 +44,7 @@ export class Members {
     private readonly reader: Reader,
     private readonly keys: StaticArray<string>,
   ) {
-    this.seen = new StaticArray<bool>(keys.length);
+    this.moreSeen = keys.length > 64 ? new StaticArray<bool>(keys.length) : null;
     this.pathParams = reader.depth === 0 ? reader.pathParams : null;
     this.query = reader.depth === 0 ? reader.query : null;
     this.isInBody = openObject(reader);
@@ -52,11 +54,12 @@ export class Members {
   next(): i32 {
     const reader = this.reader;
     const pathParams = this.pathParams;
-    while (this.isInBody && reader.nextMember()) {
+    const guess = this.last + 1 < this.keys.length ? unchecked(this.keys[this.last + 1]) : null;
+    while (this.isInBody && reader.nextMember(guess)) {
       const key = reader.key!;
       const field = pathParams !== null && pathParams.has(key) ? -1 : this.find(key);
       if (field < 0) reader.skip();
-      else if (this.seen[field]) reader.fail("is given twice");
+      else if (this.has(field)) reader.fail("is given twice");
       else return this.found(field);
     }
     this.isInBody = false;
@@ -64,7 +67,7 @@ export class Members {
   }
 
   isMissing(field: i32): bool {
-    return !this.seen[field] && this.reader.fault === null;
+    return !this.has(field) && !this.reader.hasFault;
   }
 
   require(field: i32): void {
@@ -72,8 +75,13 @@ export class Members {
     this.reader.fail("is required");
   }
 
+  private has(field: i32): bool {
+    return field < 64 ? ((this.seen >> field) & 1) === 1 : this.moreSeen![field];
+  }
+
   private found(field: i32): i32 {
-    this.seen[field] = true;
+    if (field < 64) this.seen |= (<u64>1) << field;
+    else this.moreSeen![field] = true;
     this.last = field;
     return field;
   }

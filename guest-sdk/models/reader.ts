@@ -2,7 +2,7 @@ import { Headers } from "../headers";
 import { Decimal } from "./decimal";
 import { Hook } from "./hooks";
 import { blame, Place, pointerTo } from "./place";
-import { decodeString, findQuote } from "./strings";
+import { decodeString, findQuote, spells } from "./strings";
 
 export const MAX_DEPTH = 128;
 export const QUOTE = 34;
@@ -42,12 +42,17 @@ export class Reader {
     this.end = bytes.dataStart + bytes.length;
   }
 
+  /** Comparing a string with null is a call, and this is asked for every value. */
+  get hasFault(): bool {
+    return changetype<usize>(this.fault) !== 0;
+  }
+
   get place(): Place | null {
     return this.key === null && this.index < 0 ? this.container : new Place(this.container, this.key, this.index);
   }
 
   fail(why: string): void {
-    if (this.fault === null) this.fault = blame(pointerTo(this.place), why);
+    if (!this.hasFault) this.fault = blame(pointerTo(this.place), why);
     this.at = this.end;
   }
 
@@ -70,11 +75,8 @@ export class Reader {
 
   /** The next byte that is not white space, or -1 at the end. */
   peek(): i32 {
-    for (; this.at < this.end; this.at++) {
-      const byte = <i32>load<u8>(this.at);
-      if (byte > 32 || (byte !== 32 && byte !== 10 && byte !== 13 && byte !== 9)) return byte;
-    }
-    return -1;
+    const byte = this.at < this.end ? <i32>load<u8>(this.at) : -1;
+    return byte > 32 ? byte : this.peekPastSpace();
   }
 
   /** Passes `word`, which is ASCII, if it comes next. */
@@ -109,8 +111,19 @@ export class Reader {
     return this.advance(93);
   }
 
-  /** Moves to the next value of the object that was opened, if it has one, and sets `key`. */
-  nextMember(): bool {
+  /** Moves to the next value of the open object, if it has one, and sets `key`. A right `guess` saves decoding it. */
+  nextMember(guess: string | null = null): bool {
+    if (guess !== null) {
+      const start = this.at + (this.index < 0 ? 0 : 1);
+      const colon = start + guess.length + 2;
+      const isNext = colon < this.end && load<u8>(colon) === 58 && (this.index < 0 || load<u8>(this.at) === 44);
+      if (isNext && spells(start, guess)) {
+        this.at = colon + 1;
+        this.key = guess;
+        this.index++;
+        return true;
+      }
+    }
     if (!this.advance(125)) return false;
     const count = this.index;
     this.index = -1;
@@ -120,7 +133,7 @@ export class Reader {
     this.key = key;
     if (this.peek() === 58) this.at++;
     else this.malformed();
-    return this.fault === null;
+    return !this.hasFault;
   }
 
   string(): string {
@@ -165,7 +178,15 @@ export class Reader {
     this.peek();
     const start = this.at;
     this.skip();
-    return this.fault === null ? String.UTF8.decodeUnsafe(start, this.at - start) : "null";
+    return !this.hasFault ? String.UTF8.decodeUnsafe(start, this.at - start) : "null";
+  }
+
+  private peekPastSpace(): i32 {
+    for (; this.at < this.end; this.at++) {
+      const byte = <i32>load<u8>(this.at);
+      if (byte !== 32 && byte !== 10 && byte !== 13 && byte !== 9) return byte;
+    }
+    return -1;
   }
 
   private advance(closer: i32): bool {
@@ -175,7 +196,7 @@ export class Reader {
     this.index = -1;
     if (next === closer || (index >= 0 && next === 44)) this.at++;
     else if (index >= 0 || next < 0) this.malformed();
-    if (next === closer || this.fault !== null) return false;
+    if (next === closer || this.hasFault) return false;
     this.index = index + 1;
     return true;
   }

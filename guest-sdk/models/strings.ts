@@ -1,3 +1,4 @@
+// @ts-nocheck: TypeScript does not know `__new`.
 // JSON strings, to and from UTF-8. The library's decoder trusts its input, so it is not used here.
 
 import { hexDigit } from "../http/params";
@@ -6,6 +7,17 @@ import { hexDigit } from "../http/params";
 export function findQuote(at: usize, end: usize): usize {
   while (at < end && load<u8>(at) !== 34) at += load<u8>(at) === 92 ? 2 : 1;
   return at;
+}
+
+/** Whether the bytes at `at` are `text` in quotes, in ASCII and without escapes. There must be that many. */
+export function spells(at: usize, text: string): bool {
+  const length = <usize>text.length;
+  if (load<u8>(at) !== 34 || load<u8>(at + length, 1) !== 34) return false;
+  for (let index: usize = 0; index < length; index++) {
+    const unit = <u32>load<u16>(changetype<usize>(text) + (index << 1));
+    if (unit !== <u32>load<u8>(at + index, 1) || unit - 32 >= 96 || unit === 34 || unit === 92) return false;
+  }
+  return true;
 }
 
 /** Null if the bytes are not UTF-8 or, with `isJson`, not the content of a JSON string. */

@@ -9,10 +9,10 @@ export function write<T>(writer: Writer, value: T): void {
   if (isBoolean<T>()) {
     writer.raw(value ? "true" : "false");
   } else if (isInteger<T>()) {
-    writer.raw(value.toString());
+    const isNegative = isSigned<T>() && <i64>value < 0;
+    writer.integer(isNegative ? <u64>(0 - <i64>value) : <u64>value, isNegative);
   } else if (isFloat<T>()) {
-    if (Number.isFinite(value)) writer.raw(floatText<T>(value));
-    else writer.fault = "is not a finite number, which JSON needs";
+    writeFloat<T>(writer, value);
   } else if (changetype<usize>(value) !== 0) {
     writeReference<nonnull<T>>(writer, changetype<nonnull<T>>(value));
   } else if (isNullable<T>()) {
@@ -22,10 +22,11 @@ export function write<T>(writer: Writer, value: T): void {
   }
 }
 
-/** The fewest digits that read back as the same float. */
-export function floatText<T>(value: T): string {
-  const text = JSON.stringify<T>(value);
-  return text.endsWith(".0") ? text.substring(0, text.length - 2) : text;
+/** In the fewest digits that read back as the same float. */
+function writeFloat<T>(writer: Writer, value: T): void {
+  if (!Number.isFinite(value)) writer.fault = "is not a finite number, which JSON needs";
+  else if (trunc(value) === value && abs(value) < 1e7) writer.integer(<u64>abs(value), value < 0);
+  else writer.raw(JSON.stringify<T>(value));
 }
 
 function writeReference<T>(writer: Writer, value: T): void {

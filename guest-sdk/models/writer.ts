@@ -2,7 +2,7 @@ import { step } from "./place";
 import { MAX_DEPTH } from "./reader";
 import { encodeString } from "./strings";
 
-const FIRST_BYTES = 256;
+const FIRST_BYTES = 512;
 /** Room is made for the worst case, so a long string is written a piece at a time. */
 const PIECE_UNITS = 1024;
 
@@ -12,8 +12,14 @@ export class Writer {
   fault: string | null = null;
   pointer: string = "";
   private buffer: ArrayBuffer = new ArrayBuffer(FIRST_BYTES);
+  private capacity: i32 = FIRST_BYTES;
   private length: i32 = 0;
   private depth: i32 = 0;
+
+  /** Comparing a string with null is a call, and this is asked for every value. */
+  get hasFault(): bool {
+    return changetype<usize>(this.fault) !== 0;
+  }
 
   bytes(): Uint8Array {
     return Uint8Array.wrap(this.buffer, 0, this.length);
@@ -36,6 +42,15 @@ export class Writer {
     this.length += <i32>String.UTF8.encodeUnsafe(changetype<usize>(json), json.length, out, false, mode);
   }
 
+  integer(magnitude: u64, isNegative: bool): void {
+    if (isNegative) this.byte(45);
+    let count = 1;
+    for (let rest = magnitude; rest >= 10; rest /= 10) count++;
+    const out = this.room(count);
+    this.length += count;
+    for (; count > 0; magnitude /= 10) store<u8>(out + --count, 48 + (magnitude % 10));
+  }
+
   string(text: string): void {
     this.byte(34);
     for (let start = 0; start < text.length; ) {
@@ -52,7 +67,7 @@ export class Writer {
   open(bracket: i32): bool {
     this.byte(bracket);
     if (++this.depth > MAX_DEPTH) this.fault = `nests more than ${MAX_DEPTH} deep, or holds itself`;
-    return this.fault === null;
+    return !this.hasFault;
   }
 
   /** Begins the member with that `key`, or else the item at `index`. */
@@ -65,8 +80,8 @@ export class Writer {
 
   /** Whether the value just written had a fault, which is then laid to that key or index. */
   failedAt(key: string | null, index: i32): bool {
-    if (this.fault !== null) this.pointer = step(key, index) + this.pointer;
-    return this.fault !== null;
+    if (this.hasFault) this.pointer = step(key, index) + this.pointer;
+    return this.hasFault;
   }
 
   close(bracket: i32): void {
@@ -75,11 +90,14 @@ export class Writer {
   }
 
   private room(bytes: i32): usize {
-    if (this.length + bytes > this.buffer.byteLength) {
-      const larger = new ArrayBuffer(max(this.length + bytes, 2 * this.length));
-      memory.copy(changetype<usize>(larger), changetype<usize>(this.buffer), this.length);
-      this.buffer = larger;
-    }
+    if (this.length + bytes > this.capacity) this.grow(max(this.length + bytes, 2 * this.length));
     return changetype<usize>(this.buffer) + this.length;
+  }
+
+  private grow(capacity: i32): void {
+    const larger = new ArrayBuffer(capacity);
+    memory.copy(changetype<usize>(larger), changetype<usize>(this.buffer), this.length);
+    this.buffer = larger;
+    this.capacity = capacity;
   }
 }

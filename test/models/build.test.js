@@ -118,6 +118,20 @@ test("models may hold each other, be declared again in a subclass, and have cons
   expect(reply.json()).toEqual({ teams, level: 9, 'a"\u2028$0': "chief" });
 });
 
+test("a model may have more than 64 fields", async () => {
+  const keys = Array.from({ length: 70 }, (_, at) => `f${at}`);
+  const main = `${HEAD} @json class Wide { ${keys.map((key) => `${key}!: i32;`).join(" ")} } on<Wide, Wide>("echo", (wide) => wide);`;
+  const host = await startHost();
+  await host.spawn({ module: await build({ "main.ts": main }), listen: "/a" });
+  const whole = Object.fromEntries(keys.map((key, at) => [key, at]));
+  expect((await host.invoke("/a", "echo", whole)).json()).toEqual(whole);
+  for (const key of ["f1", "f63", "f65"]) {
+    expect((await failure(host.invoke("/a", "echo", { ...whole, [key]: undefined }))).message).toBe(
+      `/${key}: is required`,
+    );
+  }
+});
+
 test.each([
   [
     "class Plain {}\n@json class A { inner: Plain = new Plain(); }\n@json class B extends Plain {}\n" +

@@ -56,7 +56,10 @@ test("a number is read as the nearest float, as JavaScript reads it", async () =
   ];
   edges.push(half.replace("e-1075", `${"0".repeat(99)}1e-1175`), "2.2250738585072011e-308", "1.7976931348623158e308");
   const numbers = [...edges, ...fc.sample(fc.oneof(finite.map(String), written), { seed: SEED, numRuns: 20_000 })];
-  expect(JSON.parse(await ask("doubles", `[${numbers}]`))).toEqual(numbers.map(Number));
+  numbers.push("12345678", "-3", "1e20", "1e21", "0.000001", "1e-7");
+  expect((await ask("doubles", `[${numbers}]`)).slice(1, -1).split(",")).toEqual(
+    numbers.map((text) => `${Number(text)}`),
+  );
 });
 
 test("damaged JSON is accepted exactly when JavaScript accepts it, and nothing traps", async () => {
