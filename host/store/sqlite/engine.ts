@@ -35,6 +35,7 @@ function operationsOn(database: Database, owners: Owners, topics: Topics) {
     usage: owners.usage.bind(owners),
     exportKeys: keys.export.bind(keys),
     exportMessages: reader.export.bind(reader),
+    exportReceipts: receipts.export.bind(receipts),
     /** Returns whether there is more to sweep. */
     sweep: (time: number) => Math.max(messages.sweep(time), receipts.sweep(time, SLICE)) === SLICE,
   };

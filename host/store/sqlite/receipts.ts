@@ -9,6 +9,13 @@ export function digestOf(sender: string, topic: string, key: string): Uint8Array
   return createHash("sha256").update(`${sender} ${topic} ${key}`).digest().subarray(0, 20);
 }
 
+export interface ExportedReceipt {
+  /** Of the message. */
+  readonly id: number;
+  readonly digest: Uint8Array;
+  readonly owner: string;
+}
+
 /** The idempotency keys that are remembered, each with the id of its message. */
 export class Receipts {
   constructor(
@@ -28,6 +35,13 @@ export class Receipts {
     }
     this.database.run("INSERT INTO receipts VALUES (?, ?, ?, ?)", id, digest, quota.owner, Date.now());
     holdings.receipts++;
+  }
+
+  /** Some of those that are still remembered, in order of id. */
+  export(afterId: number): ExportedReceipt[] {
+    const sql = "SELECT id, digest, owner FROM receipts WHERE id > ? AND stored_at > ? ORDER BY id LIMIT 1000";
+    const rows = this.database.rows<[number, Buffer, Buffer]>(sql, afterId, Date.now() - IDEMPOTENCY_MS);
+    return rows.map(([id, digest, owner]) => ({ id, digest, owner: String(owner) }));
   }
 
   /** Forgets up to `most` that are too old, and returns how many. Ids rise with time. */

@@ -4,6 +4,7 @@ import { Channel } from "./channel.js";
 import type { ExportedKey } from "./key-table.js";
 import { SqliteQueue } from "./queue.js";
 import type { ExportedMessage } from "./reader.js";
+import type { ExportedReceipt } from "./receipts.js";
 
 export const DATABASE_FILE = "store.db";
 
@@ -43,6 +44,16 @@ export class SqliteStore implements Store {
       const messages: ExportedMessage[] = await this.channel.call("exportMessages", Number(lastId));
       yield* messages;
       lastId = messages.at(-1)?.id;
+    }
+  }
+
+  /** Every idempotency key that is still remembered. */
+  async *exportReceipts(): AsyncGenerator<ExportedReceipt> {
+    let lastId: number | undefined = 0;
+    while (lastId !== undefined && this.channel.exists) {
+      const receipts: ExportedReceipt[] = await this.channel.call("exportReceipts", lastId);
+      yield* receipts;
+      lastId = receipts.at(-1)?.id;
     }
   }
 
