@@ -83,12 +83,12 @@ export class Atlas {
   }
 
   private claimsAt(path: string): Located[] {
-    const claims: Located[] = [];
+    const { hostId } = this;
     const own = this.own.at(path);
-    for (const [index, receiver] of own?.place.receivers.entries() ?? []) {
-      if (own)
-        claims.push({ hostId: this.hostId, receiver, grantees: own.place.grantees, endpoint: own.endpoints[index] });
-    }
+    const claims: Located[] =
+      own?.place.receivers.map((receiver) => {
+        return { hostId, receiver, grantees: own.place.grantees, endpoint: own.endpoints.get(receiver.id) as Endpoint };
+      }) ?? [];
     for (const [session, { receivers, grantees }] of this.places.get(path) ?? []) {
       for (const receiver of receivers) claims.push({ hostId: session.member.id, receiver, grantees, session });
     }

@@ -35,6 +35,8 @@ export class Membership {
   private readonly prefix: string;
   private readonly subscriptions: Subscription[] = [];
   private state: Heartbeat["state"] = "joining";
+  /** It has met a host that is in the cluster and shares its key. */
+  private isAccepted = false;
   private refusal: RingfenceError | null = null;
   /** Above that of every session that this host has had. Of two epochs, both ends take the higher. */
   private nextEpoch = 1;
@@ -71,7 +73,8 @@ export class Membership {
     this.subscribe(`${prefix}.host.${connection.hostId}.data`, (message) => this.hearSegment(message));
     this.timer = setInterval(() => this.tick(), this.beatMs / TICKS_PER_BEAT);
     const first = await this.callRoll();
-    if (first) this.refusal ??= objection(this.keys, first);
+    if (first?.state === "joined") this.refusal ??= objection(this.keys, first);
+    this.checkWelcome();
     this.subscribe(`${prefix}.beat`, (message) => this.hearBeat(message));
     this.beat();
     connection.watch((isUp) => this.connectionChanged(isUp));
@@ -80,12 +83,7 @@ export class Membership {
     const isComplete = (): boolean =>
       [...expected, ...this.sessions.keys()].every((id) => this.sessions.get(id)?.isReady);
     for (const until = now() + this.beatMs; !this.refusal && !isComplete() && now() < until; ) await sleep(POLL_MS);
-    if (this.refusal) {
-      throw new RingfenceError(
-        this.refusal.code,
-        `cannot join the cluster "${connection.namespace}": ${this.refusal.message}`,
-      );
-    }
+    this.checkWelcome();
     this.state = "joined";
   }
 
@@ -96,6 +94,12 @@ export class Membership {
     this.beat();
     for (const subscription of this.subscriptions) subscription.unsubscribe();
     for (const session of this.sessions.values()) this.end(session, "was left behind as this host closed");
+  }
+
+  private checkWelcome(): void {
+    const { refusal, connection } = this;
+    if (refusal)
+      throw new RingfenceError(refusal.code, `cannot join the cluster "${connection.namespace}": ${refusal.message}`);
   }
 
   /** The first host to answer. This one has yet to subscribe, so the server says at once if there is none. */
@@ -170,12 +174,18 @@ export class Membership {
     const refusal = objection(this.keys, beat);
     const greet = (): void => connection.publish(`${this.prefix}.host.${beat.id}.beat`, this.heartbeat());
     if (refusal === null && this.sessions.size < MAX_HOSTS) {
+      this.isAccepted ||= beat.state === "joined";
       greet();
       this.log("info", `the host ${beat.name} is in the cluster`);
       this.open(new Member(beat), this.nextEpoch);
     } else if (refusal === null) {
       this.complain(`the host ${beat.name} is ignored: a cluster has at most ${MAX_HOSTS} hosts`);
-    } else if (this.state === "joining" && (beat.state === "joined" || beat.id < connection.hostId)) {
+    } else if (
+      this.state === "joining" &&
+      !this.isAccepted &&
+      (beat.state === "joined" || beat.id < connection.hostId)
+    ) {
+      // Of two that would found a cluster at the same moment, the lower id does.
       this.refusal ??= refusal;
     } else {
       if (beat.state === "joining") greet();
@@ -217,13 +227,14 @@ export class Membership {
   }
 
   private tick(): void {
+    const { leaseMs } = this.connection.options;
     const pauseMs = now() - this.tickedAt;
     this.tickedAt += pauseMs;
     if (++this.ticks % TICKS_PER_BEAT === 0 || pauseMs > this.beatMs) {
       this.beat();
       this.handler.tidy();
     }
-    if (pauseMs > this.connection.options.leaseMs) {
+    if (pauseMs > leaseMs) {
       // The others have given this host up and failed their calls, which still wait in its socket.
       this.log("warn", `this host stood still for ${Math.round(pauseMs)} ms, and joins the cluster anew`);
       for (const session of [...this.sessions.values()]) this.reopen(session, this.nextEpoch);
@@ -231,7 +242,7 @@ export class Membership {
     for (const session of this.sessions.values()) {
       const { member, stream } = session;
       // After a pause of its own, a host first reads what came meanwhile.
-      if (pauseMs <= this.beatMs && (member.hasExpired || stream.stalledMs > member.leaseMs)) {
+      if (pauseMs <= this.beatMs && (member.hasExpired || stream.stalledMs > Math.max(member.leaseMs, leaseMs))) {
         this.log("warn", `the host ${member.name} was not heard from for ${member.leaseMs} ms, and is given up`);
         this.end(session, "stopped answering");
       } else {

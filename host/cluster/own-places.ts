@@ -8,8 +8,8 @@ import { MAX_BODY_BYTES, writeNote } from "./wire.js";
 
 export interface OwnPlace {
   readonly place: Place;
-  /** The endpoint of each receiver, in the same order. */
-  readonly endpoints: readonly Endpoint[];
+  /** By the id of their receiver. */
+  readonly endpoints: ReadonlyMap<number, Endpoint>;
   /** The record that tells of it. */
   readonly note: Buffer;
 }
@@ -33,8 +33,7 @@ export class OwnPlaces {
   }
 
   endpointOf(path: string, receiver: number): Endpoint | undefined {
-    const own = this.places.get(path);
-    return own?.endpoints[own.place.receivers.findIndex(({ id }) => id === receiver)];
+    return this.places.get(path)?.endpoints.get(receiver);
   }
 
   /** Takes a path's route, as this host alone would have it, and tells the others if it is news. */
@@ -44,12 +43,13 @@ export class OwnPlaces {
     const { endpoints = [], grantees = [] } = route ?? {};
     const place = { path, receivers: this.receiversAt(path, endpoints), grantees };
     const note = writeNote(JSON.stringify({ kind: "place", place } satisfies Note));
-    if (route) this.places.set(path, { place, endpoints, note });
+    const byId = new Map(place.receivers.map(({ id }, index) => [id, endpoints[index]]));
+    if (route) this.places.set(path, { place, endpoints: byId, note });
     else this.places.delete(path);
     if (place.receivers.some(({ isStarting }) => isStarting)) this.starting.add(path);
     else this.starting.delete(path);
     if (this.isWithdrawn || before?.note.equals(note)) return;
-    for (const { stream } of this.sessions.values()) stream.write(note);
+    for (const session of this.sessions.values()) session.tellInTurn(path, note);
   }
 
   /** A service that has finished starting changes no route, so it has to be looked for. */

@@ -27,6 +27,8 @@ export class Session implements StreamEnds {
   /** Each is called once, when there may be room to send or the session has closed. */
   readonly waitingForRoom = new Set<() => void>();
   private readonly pending = new Map<number, Waiter>();
+  /** Notes that wait for room, in order, by what they are about. */
+  private readonly deferred = new Map<unknown, Uint8Array>();
   private lastId = 0;
 
   constructor(
@@ -72,9 +74,25 @@ export class Session implements StreamEnds {
     this.stream.write(wire.writeNote(JSON.stringify(note)));
   }
 
-  /** Never rejects. */
+  /**
+   * As `tell`, but it waits its turn for room, and meanwhile gives way to a later note on the same
+   * `topic`. So a guest that changes its routes without end cannot crowd out the calls.
+   */
+  tellInTurn(topic: unknown, note: Uint8Array): void {
+    if (this.deferred.size === 0 && this.stream.hasRoom) {
+      this.stream.write(note);
+    } else {
+      this.deferred.set(topic, note);
+      this.waitingForRoom.add(this.tellDeferred);
+    }
+  }
+
+  /** It follows all that was told before. Never rejects. */
   ask(question: Question): Promise<Answer> {
-    return new Promise((settle) => this.tell({ kind: "question", id: this.expect({ settle }), question }));
+    return new Promise((settle) => {
+      const id = this.expect({ settle });
+      this.tellInTurn(id, wire.writeNote(JSON.stringify({ kind: "question", id, question } satisfies Note)));
+    });
   }
 
   /** `why` completes "the host so-and-so ...". */
@@ -122,6 +140,11 @@ export class Session implements StreamEnds {
       resume();
     }
   }
+
+  private readonly tellDeferred = (): void => {
+    for (const note of this.deferred.values()) this.stream.write(note);
+    this.deferred.clear();
+  };
 
   private expect(waiter: Waiter): number {
     do this.lastId = (this.lastId + 1) & 0x3fffffff;

@@ -3,7 +3,7 @@ import { now } from "../protocol/clock.js";
 import { MEBIBYTE } from "../protocol/limits.js";
 import { Flag, LENGTH_BYTES, MAX_RECORD_BYTES, Malformed, SEGMENT_HEAD_BYTES, type Segment } from "./wire.js";
 
-/** Far below the 64 MiB at which a server cuts off a slow reader, and below where it stalls the writers. */
+/** Far below the 64 MiB at which a server cuts off a slow reader. */
 const WINDOW_BYTES = MEBIBYTE;
 const FLOOD_BYTES = 256 * MEBIBYTE;
 const MAX_SEGMENT_BYTES = 256 * 1024;

@@ -44,6 +44,15 @@ describe.skipIf(lacksNats)("joining", () => {
     expect((await failure(hosts.join("keyless", { secretKey: undefined }))).code).toBe("denied");
   });
 
+  test("of hosts that start at the same moment with different keys, one founds the cluster", async () => {
+    const { join } = await nats.cluster();
+    const starts = await Promise.allSettled(["a", "b"].map((name) => join(name, { secretKey: newKey() })));
+    const hosts = starts.flatMap(({ value }) => value ?? []);
+    // On a machine so busy that neither heard the other in time, they stay apart and say why.
+    if (hosts.length === 2) await expectLogged(hosts[0], /is refused/);
+    else expect(starts.map(({ reason }) => reason?.code).sort()).toEqual(["denied", undefined]);
+  });
+
   test("a key is rotated one host at a time, and one host reads another's tokens throughout", async () => {
     const hosts = await nats.cluster("old");
     const fresh = newKey();

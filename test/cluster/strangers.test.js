@@ -40,11 +40,17 @@ async function playPeer(namespace, time = 0) {
   client.publish(`ringfence.${namespace}.beat`, JSON.stringify(beat));
   onTestFinished(() => client.publish(`ringfence.${namespace}.beat`, JSON.stringify({ ...beat, state: "gone" })));
   await expect.poll(() => peer.heard).toContain("ready");
+  let received = 0;
   peer.send = (...records) => {
     const segment = Buffer.concat([Buffer.alloc(wire.SEGMENT_HEAD_BYTES), ...records]);
-    wire.writeSegmentHead(segment, { from: id, flags: 0, epoch: peer.segment.epoch, offset: peer.offset, received: 0 });
+    wire.writeSegmentHead(segment, { from: id, flags: 0, epoch: peer.segment.epoch, offset: peer.offset, received });
     peer.offset += segment.length - wire.SEGMENT_HEAD_BYTES;
     client.publish(`ringfence.${namespace}.host.${peer.segment.from}.data`, segment);
+  };
+  peer.confirm = () => {
+    received = peer.heard.length;
+    peer.send();
+    return peer.heard;
   };
   return peer;
 }
@@ -111,6 +117,16 @@ describe.skipIf(lacksNats)("a faulty peer", () => {
     peer.send(...wire.writeAnswer(1, { error: null, body: Buffer.from('[{"path":7}]'), headers: NO_BYTES }));
     expect(await listing).toEqual([]);
     await expectLogged(hosts[0], /the host played sent a bad listing/);
+  });
+
+  test("that reads nothing is owed only the latest of a path's changes", async () => {
+    const hosts = await nats.cluster("a");
+    const peer = await playPeer(hosts.namespace);
+    const path = `/${"p".repeat(250)}`;
+    for (let count = 0; count < 10_000; count++) hosts[0].listen(path, () => {}).close();
+    hosts[0].listen("/last", () => {});
+    await expect.poll(() => peer.confirm().includes("/last")).toBe(true);
+    expect(peer.heard.length).toBeLessThan(1.1 * 2 ** 20);
   });
 
   test("noise on the cluster's subjects changes nothing", async () => {
