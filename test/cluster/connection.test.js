@@ -73,7 +73,7 @@ describe.skipIf(lacksNats)("connecting", () => {
   });
 
   test("a user and password, whose rights need not go beyond the documented ones", async () => {
-    const allowed = '["ringfence.shop.>", "$JS.>", "$KV.>"]';
+    const allowed = '["ringfence.shop.>", "$JS.API.>"]';
     const rights = `permissions: { publish: ${allowed}, subscribe: "ringfence.shop.>" }`;
     const { url } = await serverWith(`authorization { users: [{ user: me, password: "p@ss", ${rights} }] }`);
     const login = { url, user: "me", password: "p@ss", namespace: "shop" };

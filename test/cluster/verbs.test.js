@@ -122,6 +122,15 @@ describe.skipIf(lacksNats)("invoke", () => {
   });
 });
 
+describe.skipIf(lacksNats)("the store", () => {
+  test("a message published on one host is delivered by the one that has its receiver", async () => {
+    const [a, b] = await nats.cluster("a", "b");
+    for (const body of numbers(5)) await a.publish("/orders", "place", body);
+    const heard = gather(b, "/orders");
+    await expect.poll(() => heard.map((message) => message.text())).toEqual(numbers(5));
+  });
+});
+
 describe.skipIf(lacksNats)("event", () => {
   test("reaches each listener once, and a service on several hosts is one listener", async () => {
     const hosts = await nats.cluster("a", "b", "c");
