@@ -4,9 +4,8 @@ const TIME_END = 19;
 /** Reads RFC 3339, or a bare date as midnight UTC. Null if it is neither; the library's parser would trap. */
 export function parseDate(text: string): Date | null {
   if (text.length === DATE_LENGTH) text += "T00:00:00Z";
-  if (!fits(text, 0, "0000-00-00") || (text.charCodeAt(DATE_LENGTH) | 32) !== 116 || !fits(text, 11, "00:00:00")) {
-    return null;
-  }
+  const hasSeparator = fits(text, DATE_LENGTH, " ") || (text.charCodeAt(DATE_LENGTH) | 32) === 116;
+  if (!fits(text, 0, "0000-00-00") || !hasSeparator || !fits(text, 11, "00:00:00")) return null;
   const year = digitsAt(text, 0, 4);
   const month = digitsAt(text, 5, 2);
   const day = digitsAt(text, 8, 2);
@@ -21,6 +20,8 @@ export function parseDate(text: string): Date | null {
     at++;
     for (let worth = 100; fits(text, at, "0"); worth /= 10) millis += worth * digitsAt(text, at++, 1);
   }
+  // Many formatters leave the colon out of an offset.
+  if (fits(text, at + 1, "0000")) text = `${text.substring(0, at + 3)}:${text.substring(at + 3)}`;
   let offset = 0;
   if (text.length === at + 6 && (fits(text, at, "+00:00") || fits(text, at, "-00:00"))) {
     if (digitsAt(text, at + 1, 2) > 23 || digitsAt(text, at + 4, 2) > 59) return null;

@@ -118,6 +118,13 @@ test("models may hold each other, be declared again in a subclass, and have cons
   expect(reply.json()).toEqual({ teams, level: 9, 'a"\u2028$0': "chief" });
 });
 
+test("a file of models that imports nothing compiles", async () => {
+  const core = await build({
+    "main.ts": "@json class Item { id: i32 = 7; } export function id(): i32 { return new Item().id; }",
+  });
+  expect(WebAssembly.Module.exports(new WebAssembly.Module(core))).toContainEqual({ name: "id", kind: "function" });
+});
+
 test("a model may have more than 64 fields", async () => {
   const keys = Array.from({ length: 70 }, (_, at) => `f${at}`);
   const main = `${HEAD} @json class Wide { ${keys.map((key) => `${key}!: i32;`).join(" ")} } on<Wide, Wide>("echo", (wide) => wide);`;

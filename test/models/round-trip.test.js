@@ -38,6 +38,7 @@ test("64-bit integers, strings and dates come back as they went", async () => {
     '{"signed":-1.20e2,"count":-0,"single":0.1,"text":"\\ud83d\\uDE00\\/","when":"2032-02-29t23:30:00.1239-01:30"}';
   const plain = { signed: -120, count: 0, single: 0.1, text: "😀/", when: "2032-03-01T01:00:00.123Z" };
   expect(JSON.parse(await ask("echo", spelled))).toMatchObject(plain);
+  expect(JSON.parse(await ask("echo", { when: "2030-01-31 09:00:00+0530" })).when).toBe("2030-01-31T03:30:00.000Z");
 });
 
 test("a number is read as the nearest float, as JavaScript reads it", async () => {

@@ -24,6 +24,8 @@ export function prepareJsonAs(program: Program): void {
  */
 export function generateWithJsonAs(program: Program, classes: readonly ClassDeclaration[]): void {
   const { parser } = program;
+  // Then nothing could call that code, and the imports that come with it would crash asc.
+  if (!parser.sources.some(({ internalPath }) => internalPath.endsWith("/json-as/assembly/index"))) return;
   const generator = Object.assign(new JSONTransform(), { program, parser, baseCWD: process.cwd() });
   for (const [source, own] of groupBySource(classes)) {
     generator.imports = [];
