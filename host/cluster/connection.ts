@@ -8,6 +8,7 @@ import {
   connect,
   credsAuthenticator,
   type NatsConnection,
+  TimeoutError,
 } from "@nats-io/transport-node";
 import { RingfenceError } from "../protocol/errors.js";
 import { decodeTextFile } from "../protocol/text-file.js";
@@ -159,15 +160,16 @@ async function readText(field: string, file: string | undefined): Promise<string
   }
 }
 
-function explain(cause: unknown, { servers }: ClusterOptions): RingfenceError {
+function explain(cause: unknown, { servers, tls }: ClusterOptions): RingfenceError {
   const where = `NATS at ${servers.join(", ")}`;
   if (cause instanceof AuthorizationError) {
     const fix = "check the user and password, token or credentials";
     return new RingfenceError("denied", `options.nats: ${where} did not let this host in; ${fix}`, { cause });
   }
   const why = cause instanceof Error ? cause.message : String(cause);
-  const fix = /tls|ssl|certificate/i.test(why)
-    ? "check the tls settings against the server's"
-    : "start it with nats-server -js, or check the url";
+  let fix = "start it with nats-server -js, or check the url";
+  if (/tls|ssl|certificate|routines/i.test(why)) fix = "check the tls settings against the server's";
+  // A server that dislikes a client's certificate says so only in its own log.
+  else if (tls && cause instanceof TimeoutError) fix = "check the url, and whether the server wants another tls.cert";
   return new RingfenceError("failed", `options.nats: cannot connect to ${where}: ${why}; ${fix}`, { cause });
 }

@@ -37,5 +37,5 @@ const listing = shape.listOf(
 
 /** The services in a host's answer to `list`. Throws if that is not what it holds. */
 export function readListing(host: string, { body }: Answer): ServiceInfo[] {
-  return body ? listing(JSON.parse(decodeText(body))).map((service) => ({ ...service, host })) : [];
+  return body ? listing(JSON.parse(decodeText(body))).map(({ path, ...rest }) => ({ path, host, ...rest })) : [];
 }

@@ -111,7 +111,7 @@ describe.skipIf(lacksNats)("connecting", () => {
     await expectCluster({ url, tls: { ca: own.cert, ...own } });
     const refusal = async (options) => (await failure(joinHost(options))).message;
     expect(await refusal({ url, tls: { ca: stranger.cert, ...own } })).toMatch(/certificate.*check the tls settings/);
-    expect(await refusal({ url, tls: { ca: own.cert } })).toMatch(/cannot connect/);
+    expect(await refusal({ url, tls: { ca: own.cert } })).toMatch(/cannot connect.*tls/);
     expect(await refusal({ url: (await tlsServer(named)).url, tls: { ca: named.cert, ...own } })).toMatch(
       /does not match/,
     );
