@@ -39,6 +39,11 @@ export function checkMayListen(directory: Directory, service: Service, path: str
   if (!isInvited(service, path)) checkUnshared(directory, service, path);
 }
 
+/** Whether a child at `path` may use what lies below it, which it may only if its parent could. */
+export function givesSubtree(parent: Service, path: string): boolean {
+  return (parent.hasSubtree && isBelow(path, parent.path)) || isInvited(parent, `${path}/**`);
+}
+
 function isInvited(service: Service, path: string): boolean {
   return service.listens.some((pattern) => covers(pattern, path));
 }
@@ -46,7 +51,7 @@ function isInvited(service: Service, path: string): boolean {
 /** A path below a service's own is its own, unless it lies below someone else's as well. */
 function checkPlace(directory: Directory, service: Service, path: string): void {
   if (isInvited(service, path)) return;
-  let isOwn = isBelow(path, service.path);
+  let isOwn = service.hasSubtree && isBelow(path, service.path);
   for (let end = path.lastIndexOf("/"); isOwn && end > service.path.length; end = path.lastIndexOf("/", end - 1)) {
     const above = path.slice(0, end);
     isOwn =
@@ -68,7 +73,8 @@ function isKin({ service: other }: Occupant, { path }: Service): boolean {
   return other !== null && [other.path, other.parent, other.founder].includes(path);
 }
 
-function notItsOwn({ path: own }: Service, path: string): RingfenceError {
-  const fix = `use a free path below ${own}, or add listens: ["${path}"] to its spec`;
+function notItsOwn({ path: own, hasSubtree }: Service, path: string): RingfenceError {
+  const add = `add listens: ["${path}"] to its spec`;
+  const fix = hasSubtree ? `use a free path below ${own}, or ${add}` : `${add} and its parent's`;
   return new RingfenceError("denied", `${own} may not listen on ${path}; ${fix}`);
 }

@@ -1,3 +1,4 @@
+import { createHash } from "node:crypto";
 import { now } from "../protocol/clock.js";
 import { Answer } from "../protocol/envelope.js";
 import { DEFAULT_LIMITS, LIMIT_RANGES, type Limits } from "../protocol/limits.js";
@@ -59,6 +60,7 @@ export class Broker {
     this.switchboard = new Switchboard(MAIN_THREAD, this.gauges, {
       deliver: (envelope) => this.desks.deliver(envelope) || this.switchboard.turnAway(envelope),
       report: (_thread, json) => this.supervisor.hear(json),
+      warn: (path, text) => this.logs.write("warn", path, text),
       catchUp: () => {},
     });
     this.pump = new Pump(this.switchboard, this.desks);
@@ -91,12 +93,14 @@ export class Broker {
    */
   mount({ kind, requester, path, fingerprint, limits }: Mounting, make: (service: Service) => Behaviour): Service {
     const { registry } = this;
-    const twin = registry.twin(requester, path, `${kind} ${fingerprint}`);
+    // The text may be padded to any length, and may hold secrets.
+    const digest = createHash("sha256").update(`${kind} `).update(fingerprint).digest("hex");
+    const twin = registry.twin(requester, path, digest);
     if (twin) return twin;
     const rights = { ...NO_RIGHTS, limits: { ...requester.inheritedLimits, ...limits } };
     const service = registry.create(path, kind, registry.appFor(requester, path), rights);
     service.principal = requester.principal;
-    service.fingerprint = `${kind} ${fingerprint}`;
+    service.fingerprint = digest;
     this.desks.checkRoom();
     registry.mount(service, requester, () => new LocalRunner(path, make(service), rights.limits, this.desks, registry));
     service.state = "running";

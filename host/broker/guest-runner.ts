@@ -124,7 +124,7 @@ export class GuestRunner implements Runner {
   }
 
   restoreSeat(seat: number): void {
-    this.tell("place", seat, this.deployment, seat === this.first.id ? PLAIN_LAUNCH : undefined);
+    this.tell("place", seat, this.deployment, seat === this.first.id ? { ...PLAIN_LAUNCH, restored: true } : undefined);
   }
 
   private started(commands: readonly string[]): void {

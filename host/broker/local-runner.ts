@@ -1,17 +1,20 @@
 import { now } from "../protocol/clock.js";
 import { type Fault, RingfenceError } from "../protocol/errors.js";
-import type { Limits } from "../protocol/limits.js";
+import { type Limits, mailboxBytes } from "../protocol/limits.js";
 import type { Message } from "../protocol/message.js";
 import { noSuchCommand } from "../protocol/text.js";
 import type { Endpoint } from "../routing/routes.js";
 import type { Desk } from "./desk.js";
 import type { Desks } from "./desks.js";
+import { LongRequest, MAX_JSON_VALUES } from "./long-request.js";
 import type { Registry } from "./registry.js";
 import type { Runner, Service } from "./service.js";
 
 const GRACE_MS = 250;
 /** Built-ins bound their own work; this only keeps the table of messages in hand finite. */
-const CONCURRENCY = 65_536;
+const CONCURRENCY = 1 << 20;
+/** For one app, at all built-ins together. */
+const MAX_REQUESTS = 16_384;
 
 /** One command of a built-in. `requester` is who sent the message: act with its rights, and no more. */
 export type Command = (message: Message, requester: Service) => unknown;
@@ -83,8 +86,28 @@ export class LocalRunner implements Runner {
     if (!requester) throw new RingfenceError("stopped", `its sender, ${message.sender}, has stopped`);
     const { commands } = this.behaviour;
     if (requester.principal.trusted) return dispatch(commands, message, requester);
-    return requester.app.budget.run(() => dispatch(commands, message, requester));
+    return runForGuest(commands, message, requester);
   }
+}
+
+/** A message that a built-in has taken is in no mailbox, so until it is finished it counts against its app. */
+function runForGuest(commands: Commands, message: Message, requester: Service): unknown {
+  const { app, founder } = requester;
+  const { size } = message.envelope;
+  if (app.requests >= MAX_REQUESTS || (app.requests > 0 && app.requestBytes + size > mailboxBytes(founder.limits))) {
+    throw new RingfenceError("busy", "its app has too much under way at the built-in services; wait for some to end");
+  }
+  const request = size > MAX_JSON_VALUES ? new LongRequest(message.envelope) : message;
+  const result = app.budget.run(() => dispatch(commands, request, requester));
+  if (!(result instanceof Promise)) return result;
+  app.requests++;
+  app.requestBytes += size;
+  const finished = (): void => {
+    app.requests--;
+    app.requestBytes -= size;
+  };
+  result.then(finished, finished);
+  return result;
 }
 
 export function dispatch(commands: Commands, message: Message, requester: Service): unknown {

@@ -1,7 +1,7 @@
 import { RingfenceError } from "../protocol/errors.js";
 import { DEFAULT_LIMITS } from "../protocol/limits.js";
 import { HOST_PATH } from "../protocol/path.js";
-import { checkMayMount } from "./authority.js";
+import { checkMayMount, givesSubtree } from "./authority.js";
 import type { Directory } from "./directory.js";
 import { App, type Rights, type Runner, Service } from "./service.js";
 
@@ -80,6 +80,7 @@ export class Registry {
     if (!requester.trusted) {
       service.parent = requester;
       service.founder = requester.founder;
+      service.hasSubtree = givesSubtree(requester, service.path);
       requester.children.add(service);
       for (const elder of service.ancestors()) elder.descendants += service.weight;
     }
@@ -103,7 +104,7 @@ export class Registry {
     const { parent } = service;
     service.state = "stopping";
     this.directory.unmount(service);
-    for (const child of service.children) if (child.launched) this.passUp(child, service);
+    for (const child of service.children) if (child.launched && child.isLive) this.passUp(child, service);
     // A line of descendants can be too long to stop by recursion.
     await null;
     await Promise.all([service.runner?.end(), ...[...service.children].map((child) => this.stop(child))]);

@@ -8,6 +8,9 @@ import { TimeBudget } from "./time-budget.js";
 export class App {
   /** What it may use of the main thread. */
   readonly budget = new TimeBudget();
+  /** Its guests' messages that built-ins have taken and not finished, and their bytes. */
+  requests = 0;
+  requestBytes = 0;
   /** What a manifest's top level gives to each of its services. */
   contacts: readonly unknown[] = [];
   limits: Partial<Limits> = {};
@@ -60,6 +63,8 @@ export class Service implements Contacts, Rights {
   /** How much of each ancestor's `limits.children` it takes, and how much its descendants take of its own. */
   weight = 1;
   descendants = 0;
+  /** Whether the free paths below its own are its to use. They are not if its parent had only the one path. */
+  hasSubtree = true;
   /** A launched contact goes to its grandparent when its parent stops. */
   launched = false;
   /** Its spec. A guest that spawns the same child again, as after a crash, gets the one it has. */

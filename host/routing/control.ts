@@ -50,6 +50,8 @@ export interface Launch {
   readonly held: boolean;
   /** Ask for its commands without calling `start`. */
   readonly dormant: boolean;
+  /** It comes back on a new worker, and nobody waits to hear how that goes. */
+  readonly restored?: boolean;
 }
 
 /**

@@ -1,8 +1,12 @@
 import { now } from "../protocol/clock.js";
 import { Answer, type Envelope, Kind } from "../protocol/envelope.js";
 
-/** Room past twice the limit for paused senders, each of which can hold only one place. */
-const PAUSED_SENDERS = 16_384;
+/** Room past the limit for senders that can hold only one place each: paused ones, and newcomers. */
+const SINGLE_PLACES = 16_384;
+/** A sender with nothing waiting gets a message of this size in, however many bytes the others hold. */
+const NEWCOMER_BYTES = 4096;
+/** A sweep visits every message, so sweeps take no more than one part in this many of the thread's time. */
+const SWEEP_REST = 20;
 
 /** One sender's messages, oldest first. */
 class Lane {
@@ -34,6 +38,7 @@ export class Mailbox {
   /** The last lane to run empty. It stays in the map, so one steady sender allocates nothing. */
   private spare: Lane | null = null;
   private earliestDeadline = Number.POSITIVE_INFINITY;
+  private nextSweep = 0;
 
   /** `discarded` hears of each message that was put in but will never be taken. */
   constructor(
@@ -49,7 +54,7 @@ export class Mailbox {
     }
     const size = envelope.size;
     const hasRoom = envelope.kind === Kind.event || this.hasRoom(size);
-    if (!hasRoom && this.earliestDeadline <= now()) this.dropExpired();
+    if (!hasRoom && Math.max(this.earliestDeadline, this.nextSweep) <= now()) this.dropExpired();
     const known = this.lanes.get(envelope.senderId);
     const admitted = hasRoom || this.hasRoom(size) || this.isUnderShare(known, size);
     if (!hasRoom && !((admitted || envelope.patient) && this.canStretch(envelope, known))) {
@@ -127,7 +132,8 @@ export class Mailbox {
   /** The hard bound. A sender with nothing waiting may go further, so that others cannot shut it out. */
   private canStretch(envelope: Envelope, lane: Lane | undefined): boolean {
     const factor = lane?.first ? 2 : 3;
-    const most = factor * this.limit + (envelope.patient ? PAUSED_SENDERS : 0);
+    if (!lane?.first && envelope.size <= NEWCOMER_BYTES) return this.count < factor * this.limit + 2 * SINGLE_PLACES;
+    const most = factor * this.limit + (envelope.patient ? SINGLE_PLACES : 0);
     return this.count < most && this.bytes + envelope.size <= factor * this.byteLimit;
   }
 
@@ -148,6 +154,7 @@ export class Mailbox {
       if (envelope.kind !== Kind.event) this.earliestDeadline = Math.min(this.earliestDeadline, envelope.deadline);
       return false;
     }, null);
+    this.nextSweep = time + SWEEP_REST * (now() - time);
   }
 
   private openLane(senderId: number): Lane {

@@ -4,6 +4,7 @@ import { MAX_CALL_DEPTH } from "../protocol/limits.js";
 import { Link, type LinkEnd } from "../ring/link.js";
 import { type Call, PendingCalls } from "./calls.js";
 import type { Gauges } from "./gauges.js";
+import { LostEvents } from "./lost-events.js";
 import { type Endpoint, MAIN_THREAD, type Route, type Seat } from "./routes.js";
 
 /** An event up to this size may be sent on the strength of a seat's `room` alone. */
@@ -17,6 +18,7 @@ export interface Terminal {
   /** Takes a message for a seat on this thread. It must not run the handler yet. */
   deliver(envelope: Envelope): void;
   report(thread: number, json: string): void;
+  warn(path: string, text: string): void;
   /** Called after a batch is fixed and before it is read, so that routes are never older than messages. */
   catchUp(): void;
 }
@@ -29,6 +31,7 @@ export interface Terminal {
 export class Switchboard {
   readonly routes = new Map<string, Route>();
   readonly calls = new PendingCalls();
+  private readonly lostEvents = new LostEvents(this.calls, (path, text) => this.terminal.warn(path, text));
   private links: Link[] = [];
   private readonly linkTo: (Link | undefined)[] = [];
   private readonly here: Origin;
@@ -79,7 +82,8 @@ export class Switchboard {
 
   /** For a message whose seat went away while it was on its way. */
   turnAway(envelope: Envelope): void {
-    envelope.answer(Answer.fail("stopped", `${envelope.target} was stopped`));
+    if (envelope.isAwaited) envelope.answer(Answer.fail("stopped", `${envelope.target} was stopped`));
+    else this.lostEvents.add(envelope.target);
   }
 
   link(thread: number): Link | undefined {

@@ -4,6 +4,7 @@ import type { Command } from "../broker/local-runner.js";
 import type { Runner, Service } from "../broker/service.js";
 import { RingfenceError } from "../protocol/errors.js";
 import { Fields } from "../protocol/fields.js";
+import type { Message } from "../protocol/message.js";
 import { BROKER_PATH, isReserved, resolvePath } from "../protocol/path.js";
 import type { Opener } from "./built-in.js";
 
@@ -53,10 +54,11 @@ export function stopCommand({ directory, registry }: Broker): Command {
 }
 
 /** A command whose body is `{path}`. */
-export function withPath(act: (requester: Service, path: string) => unknown): Command {
+export function withPath(act: (requester: Service, path: string, message: Message) => unknown): Command {
   return (message, requester) => {
     const fields = new Fields(message.json(), ["path"]);
-    return act(requester, resolvePath(fields.string("path") ?? fields.missing("path", '"/shop"'), requester.app.path));
+    const typed = fields.string("path") ?? fields.missing("path", '"/shop"');
+    return act(requester, resolvePath(typed, requester.app.path), message);
   };
 }
 

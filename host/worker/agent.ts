@@ -68,6 +68,8 @@ export class Agent implements Cid {
   private readonly outbox: Outbox;
   private background: BackgroundCalls | null = null;
   private lastCall = -1;
+  /** Who waits for an offer or a background call. Those outlast the instance, and must not keep its memory. */
+  private blocked: Waiter | null = null;
 
   constructor(
     readonly principal: Principal,
@@ -97,6 +99,7 @@ export class Agent implements Cid {
 
   /** The instance is gone. What it started in the background still runs, and still calls back. */
   dismiss(): void {
+    this.blocked = null;
     this.background?.abandon();
     this.switchboard.calls.settle(this.lastCall, Answer.OK);
   }
@@ -161,7 +164,8 @@ export class Agent implements Cid {
   }
 
   wait(cid: string, waiter: Waiting): void {
-    const claim = (): void => BackgroundCalls.claim(this.background, cid, waiter, this.deadline);
+    const waiting = this.block(waiter, null);
+    const claim = (): void => BackgroundCalls.claim(this.background, cid, waiting, this.deadline);
     this.outbox.drain();
     if (this.version.held === null) claim();
     else this.holdUntilRelease(claim);
@@ -253,8 +257,19 @@ export class Agent implements Cid {
     const time = now();
     // A guest that has just timed out may still tell someone, if they have room.
     envelope.deadline = Math.max(this.deadline, time + MIN_OFFER_MS);
-    const offered: Waiting = { agent: this, settle: (answer) => waiter.settle(answer.error ? answer : heard) };
-    settleIfRefused(waiter, switchboard.offer(envelope, route, offered, time));
+    const offered = this.block(waiter, heard);
+    settleIfRefused(offered, switchboard.offer(envelope, route, offered, time));
+  }
+
+  /** Stands in for `waiter`, of which an instance has one at a time. `success` replaces any answer but an error. */
+  private block(waiter: Waiter, success: Answer | null): Waiting {
+    this.blocked = waiter;
+    const settle = (answer: Answer): void => {
+      const { blocked } = this;
+      this.blocked = null;
+      blocked?.settle(answer.error ? answer : (success ?? answer));
+    };
+    return { agent: this, settle };
   }
 
   private call(envelope: Envelope, timeoutMs: number, waiter: Waiting): void {

@@ -47,6 +47,7 @@ export class Resident implements Runnable, Home {
   /** Instances of the current version start one at a time. */
   private booting: Instance | null = null;
   private mailFirst = false;
+  private refused = false;
   private readonly backoff = new Backoff();
   private readonly callers = new Callers();
   /** Messages that ended in this turn, and have yet to come off the seat's load. */
@@ -68,7 +69,8 @@ export class Resident implements Runnable, Home {
     this.mailbox = new Mailbox(placement.mailbox, mailboxBytes(placement.limits), () => {
       this.gauges.addLoad(this.seat, -1);
     });
-    if (placement.launch) this.booting = this.boot(this.version, placement.launch, now());
+    const { launch } = placement;
+    if (launch) this.booting = this.boot(this.version, launch.restored ? undefined : launch, now());
   }
 
   get capacity(): number {
@@ -79,6 +81,7 @@ export class Resident implements Runnable, Home {
     if (this.graceTimer !== null && envelope.kind !== Kind.event) {
       this.gauges.addLoad(this.seat, -1);
       envelope.answer(this.stopped());
+      this.leaveIfDone();
       return;
     }
     if (this.callers.add(envelope.sender)) {
@@ -118,7 +121,12 @@ export class Resident implements Runnable, Home {
     let time = start;
     for (let steps = 0; steps < MAX_STEPS && time < end; steps++) {
       const instance = this.next(time);
-      if (instance === null) break;
+      if (instance === null) {
+        // Refusing a message takes time too.
+        if (this.refused) time = now();
+        this.refused = false;
+        break;
+      }
       time = instance.advance(time, Math.max(end, time + MIN_STEP_MS));
       if (instance.fault !== null) this.crashed(instance, instance.fault, time);
       else if (instance.step === Step.preempted) this.ready.push(instance);
@@ -156,6 +164,7 @@ export class Resident implements Runnable, Home {
     if (!commands.has(envelope.command) && !instance.guest?.takesAnyCommandAt?.(envelope.target)) {
       const why = noSuchCommand(envelope.target, envelope.command, [...commands]);
       this.answer(envelope, Answer.fail("unknown-command", why));
+      this.refused = true;
       return null;
     }
     this.idle.pop();
@@ -190,7 +199,12 @@ export class Resident implements Runnable, Home {
     this.mailbox.byteLimit = mailboxBytes(version.placement.limits);
     for (const instance of this.idle) this.discard(instance);
     this.idle = [];
-    this.booting = null;
+    // One that is still starting would never get a message, and reloads could pile up any number.
+    const { booting } = this;
+    if (booting !== null) {
+      if (this.ready.includes(booting)) this.ready.splice(this.ready.indexOf(booting), 1);
+      this.discard(booting);
+    }
     this.backoff.streak = 0;
     this.backoff.until = 0;
     this.post.queue.add(this);
@@ -308,8 +322,9 @@ export class Resident implements Runnable, Home {
     this.post.outbox.report({ kind: "log", path: this.version.placement.path, level: "warn", text, cid });
   }
 
+  /** The load also counts what has been sent and is still in a ring, which an order overtakes. */
   private leaveIfDone(): void {
-    if (this.handling === 0 && this.mailbox.count === 0) {
+    if (this.handling === 0 && this.mailbox.count === 0 && this.gauges.load(this.seat) <= this.finished) {
       this.post.switchboard.calls.settle(this.graceTimer as number, Answer.OK);
     }
   }

@@ -45,6 +45,10 @@ export class Seats implements Terminal, Quarters {
   /** Only the main thread is sent reports. */
   report(): void {}
 
+  warn(path: string, text: string): void {
+    this.outbox.report({ kind: "log", path, level: "warn", text });
+  }
+
   catchUp(): void {
     while (this.hasOrders) {
       this.obeyed = (this.obeyed + 1) | 0;

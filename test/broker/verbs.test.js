@@ -149,8 +149,9 @@ describe.each([1, 2])("on %i workers", (workers) => {
     const gate = latch(host, "/gate");
     const seen = gather(host, "/log");
     await ask(host, "/b", "count");
-    const call = host.invoke("/a", "do", "invoke /b invoke /gate x", { timeoutMs: 300 });
-    expect((await failure(call)).code).toBe("timeout");
+    // Every call in the chain ends at the same moment, so any of them may be the one that is heard of.
+    const call = ask(host, "/a", "do", "invoke /b invoke /gate x", { timeoutMs: 300 });
+    expect(await call.catch(({ code }) => `!${code}`)).toMatch(/^!timeout/);
     expect(await perform(host, "/b", "event /log free")).toBe("1");
     expect(await ask(host, "/b", "count")).toBe("2");
     expect(await ask(host, "/a", "within", "20 /gate x")).toMatch(/^!timeout/);

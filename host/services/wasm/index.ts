@@ -25,7 +25,9 @@ export const open: Opener = async (context) => {
   const commands: Record<string, Command> = {
     spawn: spawn("wasm"),
     stop: stopCommand(broker),
-    reload: withPath(async (requester, path) => (await reloading()).reloadFor(requester, path)),
+    reload: withPath(async (requester, path, { envelope }) =>
+      (await reloading()).reloadFor(requester, path, envelope.chain),
+    ),
     list: list(context),
     load: async (message, requester) => context.use((await import("./apps.js")).appsOf).load(message, requester),
     inspect: hostOnly((message, requester) => {

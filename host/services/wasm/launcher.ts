@@ -45,7 +45,11 @@ export class Launcher {
     const { registry } = this.context.broker;
     const wanted = this.candidates(specs, contacts, requester);
     // A refusal is worth more before the compile than after it.
-    for (const { spec } of wanted) blaming(spec, () => registry.checkRoom(requester, spec.path, spec.replicas));
+    let weight = 0;
+    for (const { spec } of wanted) {
+      weight += spec.replicas;
+      blaming(spec, () => registry.checkRoom(requester, spec.path, weight));
+    }
     const programs = await Promise.all(wanted.map(({ spec }) => this.admit(spec, requester)));
     const held = wanted.length > 1 || meanwhile !== undefined || wanted.some(({ spec }) => spec.siblings.length > 0);
     const mounted: { spec: GuestSpec; runner: GuestRunner; launching: Launching }[] = [];

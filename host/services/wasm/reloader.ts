@@ -17,7 +17,7 @@ export class Reloader {
     this.launcher = context.use(launcherOf);
   }
 
-  reloadFor(requester: Service, path: string): Promise<void> {
+  reloadFor(requester: Service, path: string, chain: readonly number[]): Promise<void> {
     const service = this.context.broker.directory.owner(path);
     if (!requester.trusted && service?.parent !== requester) {
       throw new RingfenceError(
@@ -26,13 +26,13 @@ export class Reloader {
       );
     }
     if (!service) throw new RingfenceError("not-found", `no service is at ${path}; check the path`);
-    if (this.launcher.provenance.has(service)) return this.reload(service);
+    if (this.launcher.provenance.has(service)) return this.reload(service, undefined, chain);
     throw new RingfenceError("invalid", `${path} is a ${service.kind}, which has no code to reload`);
   }
 
-  /** With `changed`, the service gets that spec too. */
-  reload(service: Service, changed?: GuestSpec): Promise<void> {
-    const swapped = (this.last.get(service) ?? Promise.resolve()).then(() => this.swap(service, changed));
+  /** With `changed`, the service gets that spec too. `chain` has the seats that wait for the reload. */
+  reload(service: Service, changed?: GuestSpec, chain = PLAIN_LAUNCH.chain): Promise<void> {
+    const swapped = (this.last.get(service) ?? Promise.resolve()).then(() => this.swap(service, changed, chain));
     this.last.set(
       service,
       swapped.catch(() => {}),
@@ -40,7 +40,7 @@ export class Reloader {
     return swapped;
   }
 
-  private async swap(service: Service, changed: GuestSpec | undefined): Promise<void> {
+  private async swap(service: Service, changed: GuestSpec | undefined, chain: readonly number[]): Promise<void> {
     const { launcher } = this;
     const { supervisor, logs } = this.context.broker;
     const known = launcher.provenance.get(service) as Provenance;
@@ -52,7 +52,7 @@ export class Reloader {
     if (changed) await launcher.launch({ specs: [], contacts: changed.launches, requester });
     if (!service.isLive) throw new RingfenceError("stopped", `${service.path} was stopped as it was being rebuilt`);
     supervisor.checkRoom(Math.max(0, spec.replicas - runner.deployment.replicas));
-    await runner.replace(deploymentOf(spec, admitted), PLAIN_LAUNCH).started.catch(blame(spec));
+    await runner.replace(deploymentOf(spec, admitted), { ...PLAIN_LAUNCH, chain }).started.catch(blame(spec));
     launcher.provenance.set(service, { spec, requester, files: admitted.files });
     launcher.onLaunched(service);
     logs.write("info", service.path, "reloaded");

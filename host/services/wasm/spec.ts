@@ -10,6 +10,7 @@ import { covers, isBelow, OPEN_PATHS, resolvePath, resolvePattern } from "../../
 const MAX_PATTERNS = 256;
 const MAX_REPLICAS = 10_000;
 const MAX_CONFIG_LENGTH = 1024 * 1024;
+const MAX_FILE_NAME_LENGTH = 4096;
 const MAX_LAUNCH_DEPTH = 8;
 const COMMON_KEYS = ["contacts", "listens", "config", "replicas", "limits"];
 const BASE64 = /^[A-Za-z0-9+/]*={0,2}$/;
@@ -37,7 +38,7 @@ export interface GuestSpec extends Rights {
 
 /** Whether a `script` is a file's name rather than source text. */
 export function namesScriptFile(script: string): boolean {
-  return /^[^\n]+\.[cm]?[jt]s$/.test(script);
+  return script.length <= MAX_FILE_NAME_LENGTH && /^[^\n]+\.[cm]?[jt]s$/.test(script);
 }
 
 /** Reads the specs that one requester sends. */
@@ -88,8 +89,7 @@ export class SpecReader {
       return launch.path;
     });
     const listens = fields.list("listens", MAX_PATTERNS);
-    const config = JSON.stringify(fields.raw("config") ?? null);
-    if (config.length > MAX_CONFIG_LENGTH) fields.refuse("config", "is over 1 MiB; send large data in a message");
+    const config = readConfig(fields);
     const spec: GuestSpec = {
       ...head,
       folder: app.folder,
@@ -158,10 +158,22 @@ export class SpecReader {
   }
 }
 
+function readConfig(fields: Fields): string {
+  let config: string;
+  try {
+    config = JSON.stringify(fields.raw("config") ?? null);
+  } catch {
+    return fields.refuse("config", "is nested too deep; flatten it");
+  }
+  if (config.length > MAX_CONFIG_LENGTH) fields.refuse("config", "is over 1 MiB; send large data in a message");
+  return config;
+}
+
 /** A file name, or bytes, which JSON carries as `{base64}`. */
 function readSource(fields: Fields, key: string): ModuleSource {
   const value = fields.raw(key) ?? fields.missing(key, key === "module" ? '"greeter.ts"' : '"boot.js"');
-  if (typeof value === "string" && value !== "" && !value.includes("\0")) return value;
+  const most = key === "module" ? MAX_FILE_NAME_LENGTH : Number.POSITIVE_INFINITY;
+  if (typeof value === "string" && value !== "" && value.length <= most && !value.includes("\0")) return value;
   const base64 = isRecord(value) ? value.base64 : undefined;
   if (typeof base64 === "string" && BASE64.test(base64)) return Buffer.from(base64, "base64");
   return fields.refuse(key, "expected a file name, or bytes");
