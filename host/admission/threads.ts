@@ -2,6 +2,7 @@ import { availableParallelism } from "node:os";
 import type { Piscina } from "piscina";
 import { RingfenceError, toError } from "../protocol/errors.js";
 import { printable, shorten } from "../protocol/text.js";
+import { THREAD_FLAGS } from "../protocol/thread-flags.js";
 import type * as jobs from "./jobs.js";
 import { rejected } from "./wasm/binary.js";
 
@@ -107,7 +108,7 @@ async function createPool(): Promise<Piscina> {
     resourceLimits: { maxOldGenerationSizeMb: 1024 },
     // The compilers take settings from the environment, which the cache's key does not cover.
     env: {},
-    execArgv: [],
+    execArgv: THREAD_FLAGS,
   });
   // A thread that dies fails its own job, and one that dies idle is simply replaced.
   pool.on("error", () => {});

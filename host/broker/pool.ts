@@ -1,4 +1,5 @@
 import { Piscina } from "piscina";
+import { THREAD_FLAGS } from "../protocol/thread-flags.js";
 import type { Bell } from "../ring/bell.js";
 import { createLinkEnds } from "../ring/link.js";
 import type { Order } from "../routing/control.js";
@@ -43,7 +44,7 @@ export class Pool {
       atomics: "disabled",
       recordTiming: false,
       env: {},
-      execArgv: [],
+      execArgv: THREAD_FLAGS,
     });
     // A thread that dies fails its task, which is how we hear of it.
     this.piscina.on("error", () => {});

@@ -1,6 +1,7 @@
 import { execFile } from "node:child_process";
 import { existsSync, readFileSync } from "node:fs";
 import { join } from "node:path";
+import { setTimeout } from "node:timers/promises";
 import { pathToFileURL } from "node:url";
 import { promisify } from "node:util";
 import { createHost, RingfenceError } from "ringfence";
@@ -60,6 +61,16 @@ test("close leaves no promise pending, even when its time runs out", async () =>
   await host.close();
   expect((await Promise.all(calls)).map(({ code }) => code)).toEqual(["stopped", "stopped", "stopped", "stopped"]);
   expect(host.logged.map(({ text }) => text).join()).toContain("unfinished");
+});
+
+test("a host can be closed at any moment of its start, and of a compile's", async () => {
+  for (let delayMs = 0; delayMs < 240; delayMs += 8) {
+    const host = await createHost({ workers: 1, drainMs: 0, log: false });
+    const spawning = failure(host.spawn({ module: Buffer.from(`never cached ${delayMs}`), listen: "/a" }));
+    await setTimeout(delayMs);
+    await host.close();
+    expect((await spawning).code).toMatch(/^(stopped|rejected)$/);
+  }
 });
 
 test("a module may be a file name, a file URL or bytes", async () => {
