@@ -1,11 +1,13 @@
 import { checkMayListen } from "../broker/authority.js";
 import type { Broker } from "../broker/broker.js";
+import type { Directory } from "../broker/directory.js";
 import type { Command } from "../broker/local-runner.js";
 import type { Runner, Service } from "../broker/service.js";
 import { RingfenceError } from "../protocol/errors.js";
 import { Fields } from "../protocol/fields.js";
 import type { Message } from "../protocol/message.js";
 import { BROKER_PATH, isReserved, resolvePath } from "../protocol/path.js";
+import { quote } from "../protocol/text.js";
 import type { Opener } from "./built-in.js";
 
 const MAX_LISTENS = 256;
@@ -38,7 +40,7 @@ export const open: Opener = ({ broker }) => {
 };
 
 export function stopCommand({ directory, registry }: Broker): Command {
-  return withPath((requester, path) => {
+  return onThisHost(directory, (requester, path) => {
     const service = isReserved(path) ? undefined : directory.owner(path);
     if (!requester.trusted && service?.parent !== requester) {
       throw new RingfenceError(
@@ -46,20 +48,36 @@ export function stopCommand({ directory, registry }: Broker): Command {
         `${requester.path} has no child at ${path}, and may stop only what it spawned`,
       );
     }
-    if (service) return registry.stop(service);
-    const hosts = directory.elsewhere(path).flatMap(({ isMounted, host }) => (isMounted ? host : []));
-    if (hosts.length === 0) throw new RingfenceError("not-found", `no service was spawned at ${path}; check the path`);
-    throw new RingfenceError("not-found", `${path} runs on ${hosts.join(", ")}, not on this host; stop it there`);
+    if (!service) throw new RingfenceError("not-found", `no service was spawned at ${path}; check the path`);
+    return registry.stop(service);
   });
 }
 
-/** A command whose body is `{path}`. */
-export function withPath(act: (requester: Service, path: string, message: Message) => unknown): Command {
+type PathAction = (requester: Service, path: string, message: Message) => unknown;
+
+/** A command whose body is `{path}`. With a listing's `host` too, it cannot hit the wrong copy in a cluster. */
+export function onThisHost(directory: Directory, act: PathAction): Command {
   return (message, requester) => {
-    const fields = new Fields(message.json(), ["path"]);
-    const typed = fields.string("path") ?? fields.missing("path", '"/shop"');
-    return act(requester, resolvePath(typed, requester.app.path), message);
+    const fields = new Fields(message.json(), ["path", "host"]);
+    const path = readPath(fields, requester);
+    const host = fields.string("host");
+    const fix = `${message.command} it there`;
+    if (host !== undefined && host !== directory.otherHosts?.ownName) {
+      fields.refuse("host", `${quote(host)} is not this host; ${fix}`);
+    }
+    const copies = requester.trusted && !directory.owner(path) ? directory.elsewhere(path) : [];
+    const hosts = copies.flatMap((copy) => (copy.isMounted ? copy.host : []));
+    if (hosts.length === 0) return act(requester, path, message);
+    throw new RingfenceError("not-found", `${path} runs on ${hosts.join(", ")}, not on this host; ${fix}`);
   };
+}
+
+function withPath(act: PathAction): Command {
+  return (message, requester) => act(requester, readPath(new Fields(message.json(), ["path"]), requester), message);
+}
+
+function readPath(fields: Fields, requester: Service): string {
+  return resolvePath(fields.string("path") ?? fields.missing("path", '"/shop"'), requester.app.path);
 }
 
 function byGuest(act: (service: Service, path: string) => void): Command {

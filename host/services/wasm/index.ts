@@ -4,7 +4,7 @@ import type { Command } from "../../broker/local-runner.js";
 import { RingfenceError } from "../../protocol/errors.js";
 import { Fields } from "../../protocol/fields.js";
 import { resolvePath, WASM_PATH } from "../../protocol/path.js";
-import { hostOnly, stopCommand, withPath } from "../broker.js";
+import { hostOnly, onThisHost, stopCommand } from "../broker.js";
 import type { Context, Opener } from "../built-in.js";
 import { launcherOf } from "./launcher.js";
 import { type GuestKind, SpecReader } from "./spec.js";
@@ -25,7 +25,7 @@ export const open: Opener = async (context) => {
   const commands: Record<string, Command> = {
     spawn: spawn("wasm"),
     stop: stopCommand(broker),
-    reload: withPath(async (requester, path, { envelope }) =>
+    reload: onThisHost(broker.directory, async (requester, path, { envelope }) =>
       (await reloading()).reloadFor(requester, path, envelope.chain),
     ),
     list: list(context),

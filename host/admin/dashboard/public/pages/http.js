@@ -46,9 +46,9 @@ export function show(root, _query, signal) {
   let editable = new Set();
 
   function tools(sort, service) {
-    const { path, parent } = service;
+    const { path, host, parent } = service;
     const isSaved = editable.has(path);
-    const remove = () => tell("/services/wasm", "stop", { path }).then(() => census.refresh());
+    const remove = () => tell("/services/wasm", "stop", { path, host }).then(() => census.refresh());
     const warning = isSaved ? "" : " It returns when whatever made it starts again.";
     return element(
       "div.tools",

@@ -33,10 +33,10 @@ export function show(root, { path = "", host }, signal) {
   });
 }
 
-function tools({ path, kind }, errors) {
+function tools({ path, host, kind }, errors) {
   const go = (label, page, query) => element("a.button", { href: address(page, query) }, label);
   const stop = async () => {
-    await tell("/services/wasm", "stop", { path });
+    await tell("/services/wasm", "stop", { path, host });
     location.hash = address("services");
   };
   return [
@@ -44,7 +44,7 @@ function tools({ path, kind }, errors) {
     go("Logs", "logs", { service: path }),
     go("Graph", "graph", { filter: path }),
     (kind === "wasm" || kind === "script") &&
-      action("Reload", errors, () => tell("/services/wasm", "reload", { path })),
+      action("Reload", errors, () => tell("/services/wasm", "reload", { path, host })),
     kind !== "built-in" && action("Stop", errors, stop, `Stop ${path}, and all that it spawned?`),
   ];
 }
