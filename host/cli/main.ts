@@ -23,6 +23,7 @@ const COMMANDS: Readonly<Record<string, () => Promise<{ define(command: Command)
   event: () => import("./event.js"),
   publish: () => import("./publish.js"),
   topics: () => import("./topics.js"),
+  migrate: () => import("./migrate.js"),
   repl: () => import("./repl.js"),
   openapi: () => import("./openapi.js"),
   docs: () => import("./docs.js"),

@@ -1,10 +1,11 @@
-import { randomBytes } from "node:crypto";
+import { randomUUID } from "node:crypto";
 import { now } from "../../protocol/clock.js";
 import { messageCost, topicFull } from "../../store/rules.js";
 import { digestOf } from "../../store/sqlite/receipts.js";
 import type { Bounds, NewMessage, State } from "../../store/store.js";
 import { Batches, type Job } from "./contention.js";
 import type { Letter } from "./encoding.js";
+import { founderOf } from "./ledger.js";
 import { type Facts, idOf } from "./messages.js";
 import type { Works } from "./works.js";
 
@@ -29,7 +30,6 @@ export class Appender {
   private readonly underWay = new Map<string, Promise<string>>();
   private readonly depths = new Map<string, number>();
   private countedAt = now();
-  private readonly tag = randomBytes(4).toString("hex");
 
   constructor(private readonly works: Works) {}
 
@@ -78,7 +78,7 @@ export class Appender {
   }
 
   private async isFresh({ request: { digest, bounds }, resolve }: Pending): Promise<boolean> {
-    const id = digest && (await this.works.receipts.find(digest, bounds.quotas[0]));
+    const id = digest && (await this.works.receipts.find(digest, bounds.quotas));
     if (id) resolve(id);
     return !id;
   }
@@ -89,7 +89,7 @@ export class Appender {
     if (jobs.length === 0 || this.depths.has(topic) || (await topics.exists(topic))) return jobs;
     const refusals = new Map<string, unknown>();
     for (const [index, { request, reject }] of jobs.entries()) {
-      const quota = request.bounds.quotas.at(-1) as Bounds["quotas"][0];
+      const quota = founderOf(request.bounds.quotas);
       if (!refusals.has(quota.owner))
         await topics.begin(topic, quota).catch((error) => refusals.set(quota.owner, error));
       if (!refusals.has(quota.owner)) return jobs.slice(index);
@@ -133,9 +133,7 @@ export class Appender {
     await Promise.allSettled([
       topics.noteLast(topic, lastId, last.request.message),
       expiries.length > 0 && expiry.expect(topic, Math.min(...expiries)),
-      ...written.map(
-        ([{ request }, id]) => request.digest && receipts.add(request.digest, id, request.bounds.quotas[0]),
-      ),
+      ...written.map(([{ request }, id]) => request.digest && receipts.add(request.digest, id, request.bounds.quotas)),
     ]);
   }
 
@@ -143,7 +141,14 @@ export class Appender {
   private factsOf({ request: { message, bounds, digest } }: Pending): Facts {
     const { priority, dueAt, expiresAt } = message;
     const payers = bounds.quotas.map(({ owner }) => owner);
-    return { payers, cost: messageCost(message), priority, dueAt, expiresAt, tag: digest?.slice(0, 8) ?? this.tag };
+    return {
+      payers,
+      cost: messageCost(message),
+      priority,
+      dueAt,
+      expiresAt,
+      tag: digest?.slice(0, 8) ?? randomUUID().slice(0, 8),
+    };
   }
 }
 

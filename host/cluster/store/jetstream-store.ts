@@ -3,6 +3,7 @@ import type { Keys, Store } from "../../store/store.js";
 import type { Connection } from "../connection.js";
 import { Calls } from "./calls.js";
 import { Expiry } from "./expiry.js";
+import { Handled } from "./handled.js";
 import { StreamKeys } from "./keys.js";
 import { openShelves, type Shelves } from "./layout.js";
 import { Ledger } from "./ledger.js";
@@ -17,10 +18,12 @@ import { Topics } from "./topics.js";
 import { Upkeep } from "./upkeep.js";
 import type { Warn, Works } from "./works.js";
 
+type ClusterKeys = Keys & Pick<StreamKeys, "create">;
+
 /** One host's way into the store that its cluster shares. Closing it leaves the connection open. */
 export class JetStreamStore implements Store {
   readonly queue: StreamQueue;
-  readonly keys: Keys;
+  readonly keys: ClusterKeys;
   readonly works: Works;
   private readonly calls = new Calls();
   private readonly upkeep: Upkeep;
@@ -42,6 +45,7 @@ export class JetStreamStore implements Store {
       parts,
       messages,
       topics,
+      handled: new Handled(),
       receipts: new Receipts(shelves.receipts),
       setbacks: new Setbacks(shelves.state),
       expiry: new Expiry(shelves.state, messages, topics, news),
@@ -77,8 +81,9 @@ export class JetStreamStore implements Store {
   }
 }
 
-function tracked(keys: Keys, calls: Calls): Keys {
+function tracked(keys: ClusterKeys, calls: Calls): ClusterKeys {
   return {
+    create: (...request) => calls.track(() => keys.create(...request)),
     get: (...request) => calls.track(() => keys.get(...request)),
     set: (...request) => calls.track(() => keys.set(...request)),
     delete: (...request) => calls.track(() => keys.delete(...request)),

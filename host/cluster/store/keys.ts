@@ -40,6 +40,13 @@ export class StreamKeys implements Keys {
     return this.withKey(space, key, (old) => this.replace(space, key, old, value, quotas));
   }
 
+  /** Sets a key that is not there. Otherwise resolves to the value that is. */
+  create(space: string, key: string, value: Uint8Array, quotas: Quotas): Promise<Uint8Array | undefined> {
+    return this.withKey(space, key, (old) =>
+      isLive(old) ? this.valueOf(space, key, old) : this.replace(space, key, old, value, quotas),
+    );
+  }
+
   delete(space: string, key: string): Promise<boolean> {
     return this.withKey(space, key, async (old) => {
       if (!isLive(old)) return false;

@@ -12,6 +12,8 @@ export const FORMAT_VERSION = 1;
 
 const DESCRIPTION = /^Ringfence store, format (\d+)$/;
 const DUPLICATE_WINDOW_MS = 120_000;
+/** Servers that have only just started, or lost one of their number, drop requests while they choose leaders. */
+const START_MS = 30_000;
 const NAME_IN_USE = 10_058;
 
 const STREAMS = {
@@ -49,7 +51,7 @@ export async function openShelves(link: Link): Promise<Shelves> {
 
 async function inspect(link: Link, stream: string): Promise<StreamConfig | undefined> {
   const info = await link
-    .read(({ streams }) => streams.info(stream))
+    .read(({ streams }) => streams.info(stream), START_MS)
     .catch((error) => {
       if (!hasCode(error, JetStreamApiCodes.StreamNotFound)) throw error;
     });
@@ -73,7 +75,7 @@ async function provide(link: Link, { stream, prefix }: Shelf, kind: Kind, found?
   }
   if (found) {
     if (found.num_replicas < replicas)
-      await link.read(({ streams }) => streams.update(stream, { num_replicas: replicas }));
+      await link.read(({ streams }) => streams.update(stream, { num_replicas: replicas }), START_MS);
     return;
   }
   const config = {
@@ -86,7 +88,7 @@ async function provide(link: Link, { stream, prefix }: Shelf, kind: Kind, found?
     ...STREAMS[kind],
   };
   await link
-    .read(({ streams }) => streams.add(config))
+    .read(({ streams }) => streams.add(config), START_MS)
     .catch(async (error) => {
       if (!hasCode(error, NAME_IN_USE) || !(await inspect(link, stream))) throw error;
     });

@@ -18,6 +18,11 @@ export interface Account {
 
 const UNUSED: Account = { bytes: 0, charged: 0 };
 
+/** Whose allowances of topics and idempotency keys a write uses. */
+export function founderOf(quotas: Quotas): Quota {
+  return quotas[quotas.length - 1];
+}
+
 export function unlimited(owners: readonly string[]): Quotas {
   return owners.map((owner) => ({ owner, bytes: Number.POSITIVE_INFINITY }));
 }

@@ -25,8 +25,6 @@ export class Line {
   private isBusy = false;
   private isRenewing = false;
   private isClosed = false;
-  /** A message that was handled, but could not be removed. */
-  private handledId: string | undefined;
   private readonly heard = { changed: 0, thinned: 0, free: 0 };
   private readonly sleepers = new Set<(tidings?: Tidings) => void>();
 
@@ -105,45 +103,48 @@ export class Line {
     if (typeof head === "number") return { ms: head - Date.now(), until: "changed" };
     // This host may have stood still since it asked, and another be far ahead.
     if (!turn.isHeld || turn.term !== term || this.isClosed) return { ms: 0, until: "free" };
-    if (head.message.id !== this.handledId) return this.lease(head, view, term);
-    await works.messages.remove(head.item);
+    if (!works.handled.find(head.item)) return this.lease(head, view, term);
+    await (await this.dismiss(head, view)).refund;
     return { ms: 0, until: "changed" };
+  }
+
+  /** Removes a message that was handled, and gives the refund, which the next message need not wait for. */
+  private async dismiss(head: Head, view: Front): Promise<{ refund?: Promise<void> }> {
+    const { messages, handled } = this.works;
+    const record = handled.add(head.item);
+    const isOwed = (await messages.shelf.remove(head.item.sequence)) && !record.isRefunded;
+    record.isRefunded = true;
+    const refund = isOwed ? messages.settle(head.item.label) : undefined;
+    await view.forget(placeOf(head));
+    return { refund };
   }
 
   private lease(head: Head, view: Front, term: number): Lease {
     const { item, message } = head;
     const { messages } = this.works;
-    const place = { sequence: item.sequence, priority: message.priority };
     let hasEnded = false;
     /** The next message waits for `step`, so none overtakes one whose ending was lost. */
-    const end = (step: () => Promise<unknown>, after?: () => Promise<unknown>): Promise<void> => {
+    const end = <Value>(step: () => Promise<Value>, after?: (value: Value) => unknown): Promise<void> => {
       if (hasEnded) return Promise.resolve();
       hasEnded = true;
       return this.calls.track(async () => {
-        try {
-          await step();
-        } finally {
+        const value = await step().finally(() => {
           this.isBusy = false;
           this.hear("free");
           this.rest();
-        }
-        await after?.();
+        });
+        await after?.(value);
       });
     };
     /** A failure is not this host's to record once another has taken the message over. */
     const isStillMine = async () => (this.turn.isHeld || (await this.turn.claim()) === 0) && this.turn.term === term;
-    let wasRemoved = false;
+
     return {
       message,
       acknowledge: () =>
         end(
-          async () => {
-            this.handledId = message.id;
-            wasRemoved = await messages.shelf.remove(item.sequence);
-            this.handledId = undefined;
-            await view.forget(place);
-          },
-          async () => wasRemoved && messages.settle(item.label),
+          () => this.dismiss(head, view),
+          ({ refund }) => refund,
         ),
       retry: (error, delayMs) => {
         const dueAt = Date.now() + delayMs;
@@ -153,7 +154,7 @@ export class Line {
         end(async () => {
           if (!(await isStillMine())) return;
           await messages.move(this.topic, item, "dead", { ...message, failures: message.failures + 1, error });
-          await view.forget(place);
+          await view.forget(placeOf(head));
         }),
       release: () => end(async () => {}),
     };
@@ -187,4 +188,8 @@ export class Line {
     clearTimeout(this.linger);
     this.linger = setTimeout(() => this.takers === 0 && !this.isBusy && this.onIdle(), LINGER_MS).unref();
   }
+}
+
+function placeOf({ item, message }: Head) {
+  return { sequence: item.sequence, priority: message.priority };
 }

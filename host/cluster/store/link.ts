@@ -7,7 +7,7 @@ import type { Connection } from "../connection.js";
 
 export const REQUEST_MS = 5000;
 const RETRY_MS = 100;
-const UNAVAILABLE = 10_008;
+const [NO_PEERS, UNAVAILABLE] = [10_005, 10_008];
 
 type Request<Answer> = (manager: JetStreamManager, client: JetStreamClient) => Promise<Answer>;
 
@@ -47,12 +47,14 @@ export class Link {
   }
 
   /** For what is safe to repeat. It waits a little for a stream that is starting or choosing a leader. */
-  async read<Answer>(request: Request<Answer>): Promise<Answer> {
-    for (const until = now() + REQUEST_MS; ; await sleep(RETRY_MS)) {
+  async read<Answer>(request: Request<Answer>, patienceMs = REQUEST_MS): Promise<Answer> {
+    for (const start = now(), until = start + patienceMs; ; await sleep(RETRY_MS)) {
       try {
         return await this.write(request);
       } catch (error) {
-        if (now() >= until || !(hasCode(error, UNAVAILABLE) || isUnanswered(error))) throw error;
+        const isPassing = hasCode(error, NO_PEERS, UNAVAILABLE) || (error as Error).cause instanceof TimeoutError;
+        const giveUpAt = isPassing ? until : isUnanswered(error) ? start + REQUEST_MS : 0;
+        if (now() >= giveUpAt) throw error;
       }
     }
   }
@@ -89,6 +91,10 @@ function explain(cause: Error): RingfenceError {
   if (causesOf(cause).some((each) => each instanceof PermissionViolationError)) {
     const fix = 'let this NATS user publish to "$JS.API.>" and to the subjects of its namespace';
     return new RingfenceError("denied", `${cause.message}; ${fix}`, { cause });
+  }
+  if (cause instanceof JetStreamApiError && cause.code === NO_PEERS) {
+    const fix = "start more JetStream servers, or lower options.nats.replicas";
+    return new RingfenceError("failed", `too few NATS servers can keep a stream (${cause.message}); ${fix}`, { cause });
   }
   const text = isUnanswered(cause)
     ? "JetStream is not answering; start nats-server with -js, or wait for it to recover"

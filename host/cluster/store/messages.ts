@@ -15,7 +15,7 @@ export type Lane = "plain" | "scheduled" | "dead";
 export const LANES: Readonly<Record<State, readonly Lane[]>> = { queued: ["plain", "scheduled"], dead: ["dead"] };
 
 export interface Facts extends Bill, Schedule {
-  /** The end of its id. It tells this message from one with the same sequence in another store. */
+  /** The end of its id. It tells this message from one with the same sequence in another store, or from before a power cut. */
   readonly tag: string;
   /** The start of its id, if it has moved since it was published. Otherwise that is its sequence. */
   readonly origin?: number;

@@ -1,6 +1,7 @@
 import { idempotencyAllowance } from "../../store/rules.js";
-import type { Quota } from "../../store/store.js";
+import type { Quotas } from "../../store/store.js";
 import { token } from "./layout.js";
+import { founderOf } from "./ledger.js";
 import { scan } from "./scan.js";
 import type { Shelf } from "./shelf.js";
 
@@ -11,11 +12,13 @@ const TRIMS = 8;
 export class Receipts {
   constructor(private readonly shelf: Shelf) {}
 
-  async find(digest: string, { owner }: Quota): Promise<string | undefined> {
+  async find(digest: string, quotas: Quotas): Promise<string | undefined> {
+    const { owner } = founderOf(quotas);
     return (await this.shelf.last<{ id: string }>(`${token(owner)}.${digest}`))?.label.id;
   }
 
-  async add(digest: string, id: string, quota: Quota): Promise<void> {
+  async add(digest: string, id: string, quotas: Quotas): Promise<void> {
+    const quota = founderOf(quotas);
     const owner = token(quota.owner);
     await this.shelf.put(`${owner}.${digest}`, { id });
     const allowance = idempotencyAllowance(quota);

@@ -1,5 +1,6 @@
 // Reading the labels of many messages of a stream.
 
+import { setTimeout as sleep } from "node:timers/promises";
 import { AckPolicy, DeliverPolicy } from "@nats-io/jetstream";
 import { nanos } from "@nats-io/transport-node";
 import type { Entry, Shelf } from "./shelf.js";
@@ -7,6 +8,8 @@ import type { Entry, Shelf } from "./shelf.js";
 /** A scan that is longer than this is worth a consumer. */
 const SHORT_SCAN = 16;
 const BATCH = 1000;
+/** For a while after a server is lost, the others may place a consumer on it, and then nobody answers. */
+const PLACING_MS = 100;
 const IDLE_MS = 30_000;
 
 /**
@@ -20,7 +23,7 @@ export async function* scan<Label>(shelf: Shelf, filter: string | null, after = 
     yield { subject: item.subject, sequence: item.sequence, label: item.label };
     position = item.sequence;
     if (count % SHORT_SCAN !== 0) continue;
-    for await (const entry of consume<Label>(shelf, filter, position)) {
+    for await (const entry of consume<Label>(shelf, filter, position, (PLACING_MS * count) / SHORT_SCAN)) {
       yield entry;
       position = entry.sequence;
     }
@@ -52,8 +55,13 @@ export async function* census<Label>(shelf: Shelf, subject: string, isLenient = 
   }
 }
 
-/** Stops short at a gap in what was delivered. */
-async function* consume<Label>(shelf: Shelf, filter: string | null, after: number): AsyncGenerator<Entry<Label>> {
+/** Only a short cut: it stops at a gap in what was delivered, or at any trouble with the consumer. */
+async function* consume<Label>(
+  shelf: Shelf,
+  filter: string | null,
+  after: number,
+  waitMs: number,
+): AsyncGenerator<Entry<Label>> {
   const { link, stream, prefix } = shelf;
   const config = {
     filter_subject: filter === null ? undefined : prefix + filter,
@@ -65,18 +73,21 @@ async function* consume<Label>(shelf: Shelf, filter: string | null, after: numbe
     num_replicas: 1,
     inactive_threshold: nanos(IDLE_MS),
   };
-  const info = await link.read(({ consumers }) => consumers.add(stream, config));
+  const adding = link.write(({ consumers }) => consumers.add(stream, config)).catch(() => undefined);
+  const info = await Promise.race([adding, sleep(waitMs, undefined, { ref: false })]);
   try {
-    for (let left = info.num_pending, delivered = 0; left > 0; ) {
-      const batch = await link.write(async (_, { consumers }) => {
-        const options = { max_messages: Math.min(left, BATCH), expires: 1000 };
-        const messages = [];
-        for await (const message of await consumers.getConsumerFromInfo(info).fetch(options)) {
-          messages.push(message);
-          if (message.info.pending === 0) break;
-        }
-        return messages;
-      });
+    for (let left = info?.num_pending ?? 0, delivered = 0; info && left > 0; ) {
+      const batch = await link
+        .write(async (_, { consumers }) => {
+          const options = { max_messages: Math.min(left, BATCH), expires: 1000 };
+          const messages = [];
+          for await (const message of await consumers.getConsumerFromInfo(info).fetch(options)) {
+            messages.push(message);
+            if (message.info.pending === 0) break;
+          }
+          return messages;
+        })
+        .catch(() => []);
       left = batch.at(-1)?.info.pending ?? 0;
       for (const message of batch) {
         if (message.info.deliverySequence !== ++delivered) return;
@@ -84,6 +95,6 @@ async function* consume<Label>(shelf: Shelf, filter: string | null, after: numbe
       }
     }
   } finally {
-    link.write(({ consumers }) => consumers.delete(stream, info.name)).catch(() => {});
+    adding.then((made) => made && link.write(({ consumers }) => consumers.delete(stream, made.name))).catch(() => {});
   }
 }

@@ -1,4 +1,5 @@
 import type { Expiry } from "./expiry.js";
+import type { Handled } from "./handled.js";
 import type { Shelves } from "./layout.js";
 import type { Ledger } from "./ledger.js";
 import type { Link } from "./link.js";
@@ -20,6 +21,7 @@ export interface Works {
   readonly ledger: Ledger;
   readonly parts: Parts;
   readonly messages: Messages;
+  readonly handled: Handled;
   readonly topics: Topics;
   readonly receipts: Receipts;
   readonly setbacks: Setbacks;
