@@ -39,7 +39,12 @@ export function textOf(escaped: string): string {
 
 /** Checks every stream that exists before it makes or changes any. */
 export async function openShelves(link: Link): Promise<Shelves> {
-  const { namespace } = link.connection;
+  const { namespace, nats } = link.connection;
+  const version = nats.info?.version ?? "";
+  // Earlier servers cannot be asked for the next message of a subject.
+  if (/^(1|2\.[0-8])\./.test(version)) {
+    throw new RingfenceError("failed", `options.nats: the server is version ${version}; use 2.9 or later`);
+  }
   const kinds = Object.keys(STREAMS) as Kind[];
   const shelves = kinds.map(
     (kind) => new Shelf(link, `RINGFENCE_${namespace}_${kind.toUpperCase()}`, `ringfence.${namespace}.store.${kind}.`),
