@@ -49,9 +49,9 @@ interface Invoker {
   invoke(target: string, command: string, body?: unknown): Promise<Reply>;
 }
 
-/** Everything that is running, the channels that guests spawned included. */
+/** Everything that is running on this host, the channels that guests spawned included. */
 export async function catalogueOfHost(host: Invoker, warn: Warn): Promise<Catalogue> {
-  const listed = (await host.invoke(WASM_PATH, "list")).json<ServiceInfo[]>();
+  const listed = (await host.invoke(WASM_PATH, "list", { local: true })).json<ServiceInfo[]>();
   const services: CatalogueService[] = [];
   for (const { path } of listed.filter(({ kind }) => kind === "wasm" || kind === "script")) {
     try {

@@ -49,17 +49,18 @@ export const open: Opener = async (context) => {
   return { paths: { [WASM_PATH]: commands, "/services/scripting": { spawn: spawn("script") } } };
 };
 
-/** A guest sees its descendants. The host sees all, on every host, and with `{all: true}` the built-ins too. */
+/** A guest sees its descendants. The host sees all: with `all` the built-ins too, and unless `local` every host's. */
 function list({ broker }: Context): Command {
   return (message, requester) => {
-    const all = new Fields(message.bytes().length > 0 ? message.json() : {}, ["all"]).boolean("all");
+    const fields = new Fields(message.bytes().length > 0 ? message.json() : {}, ["all", "local"]);
+    const [all, local] = [fields.boolean("all"), fields.boolean("local")];
     const services = requester.trusted ? broker.directory.services() : [...requester.children];
     if (!requester.trusted) for (const service of services) services.push(...service.children);
     const here = services
       .filter(({ kind, isLive }) => isLive && (all || kind !== "built-in"))
       .map((service) => broker.describe(service));
     const { otherHosts } = broker.directory;
-    if (otherHosts === null || !requester.trusted) return here.sort(byPlace);
+    if (otherHosts === null || local || !requester.trusted) return here.sort(byPlace);
     return otherHosts.list(all === true).then((elsewhere) => [...here, ...elsewhere].sort(byPlace));
   };
 }
