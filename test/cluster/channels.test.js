@@ -1,6 +1,7 @@
 import { on, once } from "node:events";
 import { describe, expect, onTestFinished, test } from "vitest";
 import { WebSocket } from "ws";
+import { catalogueOfHost } from "#host/openapi/catalogue.js";
 import { addChannel, send, WEB } from "../services/http/setting.js";
 import { lacksNats } from "./nats.js";
 import { outcome, SECRET_KEY, spread, useNats } from "./setting.js";
@@ -38,6 +39,21 @@ describe.skipIf(lacksNats)("channels", () => {
     expect((await send(a, "/hello")).json()).toEqual({ from: "b" });
     await a.stop("/hello");
     expect([(await send(a, "/hello")).status, (await send(b, "/hello")).status]).toEqual([404, 200]);
+  });
+
+  test("a service gets the body as it was sent from the host that took the request", async () => {
+    const [a, b] = await nats.cluster("a", "b");
+    b.listen("/web", async () => ({ sent: (await b.invoke("/xml", "body")).text() }));
+    for (const host of [b, a]) await addChannel(host, { route: "/xml", format: "xml", listen: "/xml" });
+    expect((await send(a, "/xml", { body: "<order>tea</order>" })).text).toMatch(/&lt;order(>|&gt;)tea/);
+  });
+
+  test("OpenAPI describes the channels of the host that is asked", async () => {
+    const [a, b] = await nats.cluster("a", "b");
+    for (const host of [a, b]) await addChannel(host, { route: "/both" });
+    await addChannel(b, { route: "/only-b" });
+    const { channels } = await catalogueOfHost(a, expect.unreachable);
+    expect(channels.map(({ route }) => route.text)).toEqual(["/both"]);
   });
 
   test("/api/invoke serves another host's listener, but not what a built-in mounted there", async () => {

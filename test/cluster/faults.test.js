@@ -164,13 +164,16 @@ describe.skipIf(lacksNats)("the cluster heals by itself after", () => {
     expect(gaps).toEqual(Array(9).fill(0));
   });
 
-  test("NATS is away for longer than the lease", TEST, async () => {
+  test.each([
+    ["is down", (server) => server.stop(), (server) => server.start()],
+    ["hangs", (server) => server.signal("SIGSTOP"), (server) => server.signal("SIGCONT")],
+  ])("NATS %s for longer than the lease", TEST, async (_how, fail, recover) => {
     const server = await oneServer();
     const { hosts, ledger } = await underLoad(() => ({ url: server.url, leaseMs: SHORT_LEASE_MS }));
-    await server.stop();
+    await fail(server);
     await hosts[0].untilMore("/shared", "not-found");
     for (const host of hosts) await host.untilMore(`/only-${host.name}`);
-    await server.start();
+    await recover(server);
     await expectWhole(hosts);
     await expectNothingBroken(hosts, ledger);
   });

@@ -1,5 +1,6 @@
 import { randomBytes, randomUUID } from "node:crypto";
 import { describe, expect, test } from "vitest";
+import { Host } from "#host/embedding/host.js";
 import { formatKey } from "#host/services/crypto/fernet.js";
 import { startUp, TOOL } from "../cli/support.js";
 import { ask, latch, spawnActor } from "../support/actor.js";
@@ -146,6 +147,22 @@ describe.skipIf(lacksNats)("leaving", () => {
     gate.open();
     expect(await call).toBe("finished");
     await closing;
+  });
+
+  test("what stood here for another host's services and senders goes when they do", async () => {
+    const { join } = await nats.cluster();
+    const [a, b] = [await join("a", { nats: { leaseMs: 5000 } }), await join("b", { nats: { leaseMs: 5000 } })];
+    const { desks, registry } = Host.contextOf(a).broker;
+    const held = () => [
+      desks.desks.size,
+      [...registry.senders.values()].filter(({ kind }) => kind === "remote").length,
+    ];
+    gather(a, "/here");
+    const [seats] = held();
+    await spawnActor(b, "/actor", { contacts: ["/here"] });
+    await expect.poll(() => ask(b, "/actor", "invoke", "/here hello").then(held)).toEqual([seats + 1, 1]);
+    await b.stop("/actor");
+    await expect.poll(held).toEqual([seats, 0]);
   });
 
   test("a call that outlasts the drain is told so", async () => {
