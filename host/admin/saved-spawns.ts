@@ -6,6 +6,7 @@ import { MEBIBYTE } from "../protocol/limits.js";
 import { decodeTextFile } from "../protocol/text-file.js";
 import { replacePrivateFile } from "./private-file.js";
 
+export const SPAWNS_FILE = "spawned.json";
 const VERSION = 1;
 const MAX_FILE_MB = 64;
 
@@ -29,7 +30,7 @@ export class SavedSpawns {
 
   /** A file that cannot be understood is an error, so that it is never written over. */
   static async open(data: string): Promise<SavedSpawns> {
-    const saved = new SavedSpawns(join(data, "spawned.json"));
+    const saved = new SavedSpawns(join(data, SPAWNS_FILE));
     for (const spawn of await read(saved.file)) saved.set(spawn);
     return saved;
   }

@@ -2,19 +2,17 @@ import { existsSync } from "node:fs";
 import { join, resolve } from "node:path";
 import { Command, Option } from "commander";
 import { checkFolderIsFree } from "../admin/client.js";
+import { SPAWNS_FILE } from "../admin/saved-spawns.js";
 import type { Connection } from "../cluster/connection.js";
 import type { MigrationOptions, MigrationReport } from "../cluster/store/migration.js";
 import { RingfenceError } from "../protocol/errors.js";
-import { hostKeys, parseKeys } from "../services/crypto/keys.js";
+import { hostKeys, KEY_FILE, parseKeys } from "../services/crypto/keys.js";
 import { DATABASE_FILE, SqliteStore } from "../store/sqlite/sqlite-store.js";
 import { addHostOptions, type HostFlags, readHostOptions } from "./shared/host-flags.js";
 import { type DataFlag, dataOption, type JsonFlag, jsonOption } from "./shared/options.js";
 import { formatTable, printResult } from "./shared/output.js";
 
 type Flags = HostFlags & DataFlag & JsonFlag & MigrationOptions;
-
-const KEY_FILE = "secret-key.json";
-const SPAWNS_FILE = "spawned.json";
 
 const ROWS: Readonly<Record<keyof MigrationReport, string>> = {
   keys: "keys",

@@ -15,13 +15,13 @@ import type { Graveyard } from "./graveyard.js";
 import { type Guest, Step } from "./guest.js";
 import { type Home, Instance } from "./instance.js";
 import type { App, Runnable, RunQueue } from "./run-queue.js";
+import { SeatLog } from "./seat-log.js";
 import { Version } from "./version.js";
 
 /** Answers are published after each turn, so a short turn lets the caller's thread work meanwhile. */
 const MAX_STEPS = 16;
 /** A message that begins as the slice ends still gets long enough to finish, if it is a quick one. */
 const MIN_STEP_MS = 0.2;
-const NOTICE_MS = 1000;
 
 /** What a resident needs of its worker. */
 export interface Quarters extends Post {
@@ -40,6 +40,7 @@ export class Resident implements Runnable, Home {
   readonly mailbox: Mailbox;
   private version: Version;
   private readonly gauges: Gauges;
+  private readonly log: SeatLog;
   private readonly instances = new Set<Instance>();
   private idle: Instance[] = [];
   private readonly ready: Instance[] = [];
@@ -53,7 +54,6 @@ export class Resident implements Runnable, Home {
   /** Messages that ended in this turn, and have yet to come off the seat's load. */
   private finished = 0;
   private isMeasured = true;
-  private noticeDue = false;
   /** Once it is leaving, the timer that ends its grace. */
   private graceTimer: number | null = null;
   private gone = false;
@@ -65,6 +65,7 @@ export class Resident implements Runnable, Home {
   ) {
     this.seat = placement.seat;
     this.version = new Version(placement);
+    this.log = new SeatLog(placement.path, app.logBudget, post);
     this.gauges = post.switchboard.gauges;
     this.mailbox = new Mailbox(placement.mailbox, mailboxBytes(placement.limits), () => {
       this.gauges.addLoad(this.seat, -1);
@@ -233,7 +234,7 @@ export class Resident implements Runnable, Home {
     this.gauges.addStat(this.seat, Stat.failed, 1);
     if (envelope.kind !== Kind.event) return;
     const what = `the event ${quote(envelope.command)} from ${envelope.sender} failed`;
-    this.warn(`${what}: ${error.code}: ${error.message}`, formatCid(envelope));
+    this.log.warn(`${what}: ${error.code}: ${error.message}`, formatCid(envelope));
   }
 
   private crashed(instance: Instance, fault: Fault, time: number): void {
@@ -288,7 +289,7 @@ export class Resident implements Runnable, Home {
     gauges.addStat(seat, Stat.cpuMs, usedMs);
     if (this.isMeasured) this.post.ran(this);
     this.isMeasured = false;
-    if (this.app.logBudget.dropped > 0 && !this.noticeDue) this.noticeDroppedLines();
+    this.log.noticeDropped();
   }
 
   /** Summing over instances is too slow for every turn, so the worker asks now and then. */
@@ -299,27 +300,6 @@ export class Resident implements Runnable, Home {
     if (this.gone) return;
     this.gauges.setStat(this.seat, Stat.instances, this.instances.size);
     this.gauges.setStat(this.seat, Stat.memoryBytes, bytes);
-  }
-
-  private noticeDroppedLines(): void {
-    const { logBudget } = this.app;
-    const settle = (): void => {
-      this.noticeDue = false;
-      if (logBudget.dropped === 0 || this.post.outbox.isMainBehind) return;
-      this.log(`${logBudget.dropped} log lines were dropped, as its app logs too fast`);
-      logBudget.dropped = 0;
-    };
-    this.noticeDue = true;
-    this.post.switchboard.calls.open({ settle }, now() + NOTICE_MS);
-  }
-
-  private warn(text: string, cid: string): void {
-    if (this.post.outbox.isMainBehind) this.app.logBudget.dropped++;
-    else if (this.app.logBudget.spend(text.length, now())) this.log(text, cid);
-  }
-
-  private log(text: string, cid?: string): void {
-    this.post.outbox.report({ kind: "log", path: this.version.placement.path, level: "warn", text, cid });
   }
 
   /** The load also counts what has been sent and is still in a ring, which an order overtakes. */
@@ -339,7 +319,7 @@ export class Resident implements Runnable, Home {
     }
     this.idle = [];
     this.ready.length = 0;
-    if (lost > 0) this.log(`it was stopped with ${lost} events unhandled`);
+    if (lost > 0) this.log.write(`it was stopped with ${lost} events unhandled`);
     this.post.vacated(this);
   }
 

@@ -50,12 +50,13 @@ export function addHostOptions(command: Command): Command {
 /** A value that is empty, as an unset variable often is, counts as not given. */
 export async function readHostOptions(flags: HostFlags): Promise<HostOptions> {
   const { workers, port, address, compileMs, drainMs } = flags;
-  return given({
+  const options = given({
     ...{ workers, port, address, compileMs, drainMs },
     secretKey: flags.secretKey && listOf(flags.secretKey),
     api: flags.api && (await readJson("--api", flags.api)),
     nats: readNats(flags),
-  }) as HostOptions;
+  });
+  return options ?? {};
 }
 
 function readNats(flags: HostFlags): object | undefined {

@@ -18,7 +18,7 @@ import type { Settings } from "../../protocol/settings.js";
 import { decodeTextFile } from "../../protocol/text-file.js";
 import { formatKey, type Key, parseKey } from "./fernet.js";
 
-const KEY_FILE = "secret-key.json";
+export const KEY_FILE = "secret-key.json";
 const FORMAT_VERSION = 1;
 /** A bad token is tried against each. */
 const MAX_KEYS = 16;
