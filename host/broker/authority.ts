@@ -48,9 +48,13 @@ function isInvited(service: Service, path: string): boolean {
   return service.listens.some((pattern) => covers(pattern, path));
 }
 
-/** A path below a service's own is its own, unless it lies below someone else's as well. */
 function checkPlace(directory: Directory, service: Service, path: string): void {
-  if (isInvited(service, path)) return;
+  if (!isItsPlace(directory, service, path)) throw notItsOwn(service, path);
+}
+
+/** A path below a service's own is its own, unless it lies below someone else's as well. */
+export function isItsPlace(directory: Directory, service: Service, path: string): boolean {
+  if (isInvited(service, path)) return true;
   let isOwn = service.hasSubtree && isBelow(path, service.path);
   for (let end = path.lastIndexOf("/"); isOwn && end > service.path.length; end = path.lastIndexOf("/", end - 1)) {
     const above = path.slice(0, end);
@@ -58,7 +62,7 @@ function checkPlace(directory: Directory, service: Service, path: string): void 
       (directory.owner(above)?.isOrDescendsFrom(service) ?? true) &&
       directory.elsewhere(above).every((each) => !each.isMounted || isKin(each, service));
   }
-  if (!isOwn) throw notItsOwn(service, path);
+  return isOwn;
 }
 
 function checkUnshared(directory: Directory, service: Service, path: string): void {

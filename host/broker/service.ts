@@ -97,6 +97,11 @@ export class Service implements Contacts, Rights {
     return this.trusted ? { ...this.limits, ...this.app.limits } : this.limits;
   }
 
+  /** For what a built-in does for it after an `await`, which is not charged by itself. The host's own work is free. */
+  async onItsTime<Value>(work: () => Value | Promise<Value>): Promise<Value> {
+    return this.principal.trusted ? work() : (this.app.budget.run(work) as Value);
+  }
+
   /** Its parent first. */
   ancestors(): Service[] {
     const line: Service[] = [];

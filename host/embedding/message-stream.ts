@@ -35,12 +35,14 @@ export class PulledMessages implements MessageStream {
   private readonly readers: ((result: IteratorResult<PulledMessage>) => void)[] = [];
   private current: PulledMessage | undefined;
   private closed = false;
+  private readonly reportUnread: Listening["onClose"];
 
   constructor(listen: (handler: (message: Message) => unknown) => Listening) {
     this.listening = listen(
       ({ envelope }) => new Promise((settle) => this.arrive(new PulledMessage(envelope, settle))),
     );
     this.listening.isPulled = true;
+    this.reportUnread = this.listening.onClose;
     // Events that were accepted can still be read; the invokes among what is left have failed.
     this.listening.onClose = (unhandled) => {
       this.closed = true;
@@ -48,7 +50,8 @@ export class PulledMessages implements MessageStream {
       for (const event of [...events, ...unhandled.map((envelope) => new PulledMessage(envelope, () => {}))])
         this.arrive(event);
       for (const reader of this.readers.splice(0)) reader({ done: true, value: undefined });
-      if (this.current?.envelope.isAwaited !== true) this.listening.desk.abandon();
+      // An event that was read just now has yet to be marked as finished.
+      if (this.current?.envelope.isAwaited !== true) setImmediate(() => this.listening.desk.abandon());
     };
   }
 
@@ -75,7 +78,7 @@ export class PulledMessages implements MessageStream {
   async return(): Promise<IteratorResult<PulledMessage>> {
     this.current?.reply();
     this.close();
-    this.arrived.length = 0;
+    this.reportUnread(this.arrived.splice(0).map(({ envelope }) => envelope));
     // Whatever was answered just now is on its way; the rest never will be.
     setImmediate(() => this.listening.desk.abandon());
     return { done: true, value: undefined };

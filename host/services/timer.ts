@@ -133,9 +133,20 @@ class Timer implements Behaviour {
       const time = schedule.now();
       const { budget } = service.app;
       if (time >= due && !budget.isSpent) budget.charge(() => this.tick());
-      this.waitFor(time < due ? due : schedule.after(time));
+      this.waitFor(time < due ? due : budget.charge(() => this.nextAfter(time)));
     };
     this.handle = setTimeout(wake, Math.min(Math.ceil(due - schedule.now()), MAX_WAIT_MS));
+  }
+
+  /** The search for a rare date can overflow the cron library's stack. */
+  private nextAfter(time: number): number | null {
+    try {
+      return this.schedule.after(time);
+    } catch (error) {
+      const why = `its next tick could not be found, so it has had its last: ${(error as Error).message}`;
+      this.context.broker.logs.write("error", this.service.path, why);
+      return null;
+    }
   }
 
   private tick(): void {

@@ -21,7 +21,7 @@ import type { Placement } from "../routing/control.js";
 import type { Switchboard } from "../routing/switchboard.js";
 import { BackgroundCalls } from "./background-calls.js";
 import type { Outbox } from "./outbox.js";
-import type { App } from "./run-queue.js";
+import type { App, RunQueue } from "./run-queue.js";
 import type { Version } from "./version.js";
 
 const MIN_OFFER_MS = 25;
@@ -49,6 +49,7 @@ export interface Principal {
 export interface Post {
   readonly switchboard: Switchboard;
   readonly outbox: Outbox;
+  readonly queue: RunQueue;
 }
 
 /**
@@ -75,7 +76,7 @@ export class Agent implements Cid {
     readonly principal: Principal,
     private readonly version: Version,
     readonly app: App,
-    post: Post,
+    private readonly post: Post,
   ) {
     this.placement = version.placement;
     this.messageBytes = version.messageBytes;
@@ -157,7 +158,7 @@ export class Agent implements Cid {
     };
     stampNewCid(envelope);
     if (timeoutMs > 0) envelope.deadline = now() + timeoutMs;
-    this.background ??= new BackgroundCalls(this.placement, this.app, this.switchboard, (text) => this.warn(text));
+    this.background ??= new BackgroundCalls(this.placement, this.app, this.post, (text) => this.warn(text));
     const call = this.background.open(envelope, callback);
     if (!this.hold(envelope, () => this.send(envelope, call, now()))) this.send(envelope, call, now());
     return formatCid(envelope);

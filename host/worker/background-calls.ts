@@ -1,4 +1,5 @@
 import { formatCid } from "../protocol/cid.js";
+import { now } from "../protocol/clock.js";
 import { Answer, type Envelope, type Waiter } from "../protocol/envelope.js";
 import { RingfenceError } from "../protocol/errors.js";
 import { mailboxBytes } from "../protocol/limits.js";
@@ -6,14 +7,22 @@ import type { Callback, Started } from "../protocol/outcome.js";
 import { quote } from "../protocol/text.js";
 import { sendOutcome } from "../routing/callback.js";
 import type { Placement } from "../routing/control.js";
-import { type Switchboard, timedOut } from "../routing/switchboard.js";
-import type { Agent, Waiting } from "./agent.js";
+import { timedOut } from "../routing/switchboard.js";
+import type { Agent, Post, Waiting } from "./agent.js";
 import type { App } from "./run-queue.js";
 
 /** For one app on one thread. */
 const MAX_UNDERWAY = 4096;
 /** Past this many, the oldest answer that nobody has waited for is dropped. */
 const MAX_UNCLAIMED = 4096;
+/** An outcome with a reply up to this size takes about as long to send as any other message. */
+const SMALL_BYTES = 512;
+
+const DROPPED = Answer.fail("busy", "the reply was dropped, as too many wait; wait for them sooner");
+const DROPPED_FOR_CALLBACK = Answer.fail(
+  "busy",
+  "the reply was dropped, as too many wait for their callbacks; make fewer calls at once",
+);
 
 /** A call whose answer is kept for `wait`. */
 class KeptCall implements Waiter {
@@ -38,7 +47,7 @@ export class BackgroundCalls {
   constructor(
     private readonly placement: Placement,
     private readonly app: App,
-    private readonly switchboard: Switchboard,
+    private readonly post: Post,
     private readonly warn: (text: string) => void,
   ) {}
 
@@ -72,9 +81,9 @@ export class BackgroundCalls {
     const cid = formatCid(envelope);
     if (callback) {
       const started: Started = { source: placement.path, target, command, cid, startedAt: Date.now() };
-      return {
-        settle: (answer) => sendOutcome(this.switchboard, placement.senderId, started, answer, callback, close),
-      };
+      const send = (answer: Answer): void =>
+        sendOutcome(this.post.switchboard, placement.senderId, started, answer, callback, close);
+      return { settle: (answer) => this.inTurn(answer, send) };
     }
     const call: KeptCall = new KeptCall(target, (answer) => {
       close(null);
@@ -89,8 +98,25 @@ export class BackgroundCalls {
     for (const cid of this.ended) this.take(cid);
   }
 
+  /** Spelling out a reply costs far more than sending it did, so that is done on the app's own time. */
+  private inTurn(given: Answer, send: (answer: Answer) => void): void {
+    const { app } = this;
+    const answer = sizeOf(given) <= SMALL_BYTES || this.fits(sizeOf(given)) ? given : DROPPED_FOR_CALLBACK;
+    if (sizeOf(answer) <= SMALL_BYTES) {
+      send(answer);
+      return;
+    }
+    app.backgroundBytes += sizeOf(answer);
+    const turn = (): number => {
+      app.backgroundBytes -= sizeOf(answer);
+      send(answer);
+      return now();
+    };
+    this.post.queue.add({ app, queued: false, nextRunnable: null, turn });
+  }
+
   private block(call: KeptCall, waiter: Waiting, deadline: number): void {
-    const { calls } = this.switchboard;
+    const { calls } = this.post.switchboard;
     const settle = (answer: Answer): void => {
       call.agent = undefined;
       call.claimant = null;
@@ -103,7 +129,7 @@ export class BackgroundCalls {
 
   private finish(cid: string, call: KeptCall, answer: Answer): void {
     const fits = call.claimant !== null || this.fits(sizeOf(answer));
-    call.answer = fits ? answer : Answer.fail("busy", "the reply was dropped, as too many wait; wait for them sooner");
+    call.answer = fits ? answer : DROPPED;
     this.app.backgroundBytes += sizeOf(call.answer);
     this.ended.add(cid);
     if (call.claimant) {

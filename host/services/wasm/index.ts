@@ -29,7 +29,10 @@ export const open: Opener = async (context) => {
       (await reloading()).reloadFor(requester, path, envelope.chain),
     ),
     list: list(context),
-    load: async (message, requester) => context.use((await import("./apps.js")).appsOf).load(message, requester),
+    load: async (message, requester) => {
+      const apps = context.use((await import("./apps.js")).appsOf);
+      return requester.onItsTime(() => apps.load(message, requester));
+    },
     inspect: hostOnly((message, requester) => {
       const { module, script, path } = message.json<Record<string, unknown>>() ?? {};
       if (path !== undefined) return inspectRunning(context, resolvePath(path as string, "/"));

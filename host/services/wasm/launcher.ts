@@ -57,7 +57,8 @@ export class Launcher {
       for (const [index, candidate] of wanted.entries()) {
         if (this.isRunning(candidate, requester)) continue;
         const { spec } = candidate;
-        const runner = blaming(spec, () => this.mount(candidate, requester, programs[index], { chain, held }));
+        const mount = (): GuestRunner => this.mount(candidate, requester, programs[index], { chain, held });
+        const runner = blaming(spec, () => (requester.trusted ? mount() : requester.app.budget.charge(mount)));
         mounted.push({ spec, runner, launching: runner.firstLaunch });
       }
       const started = Promise.all(mounted.map(({ spec, launching }) => launching.started.catch(blame(spec))));
@@ -100,8 +101,9 @@ export class Launcher {
     const client = { name: requester.trusted ? "" : requester.app.name, trusted: requester.trusted };
     const request = { module: spec.source, folder: spec.folder, client };
     try {
-      if (spec.kind === "wasm") return await context.admission.admit(request);
-      return await (await import("../scripting/admit.js")).admitScript(context, request);
+      if (spec.kind === "wasm") return await requester.onItsTime(() => context.admission.admit(request));
+      const { admitScript } = await import("../scripting/admit.js");
+      return await requester.onItsTime(() => admitScript(context, request));
     } catch (error) {
       return blame(spec)(error);
     }

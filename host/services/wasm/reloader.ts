@@ -1,3 +1,4 @@
+import { isItsPlace } from "../../broker/authority.js";
 import { type GuestRunner, PLAIN_LAUNCH } from "../../broker/guest-runner.js";
 import type { Service } from "../../broker/service.js";
 import { RingfenceError } from "../../protocol/errors.js";
@@ -42,7 +43,7 @@ export class Reloader {
 
   private async swap(service: Service, changed: GuestSpec | undefined, chain: readonly number[]): Promise<void> {
     const { launcher } = this;
-    const { supervisor, logs } = this.context.broker;
+    const { supervisor, directory, logs } = this.context.broker;
     const known = launcher.provenance.get(service) as Provenance;
     const { requester } = known;
     const spec = changed ?? known.spec;
@@ -53,6 +54,9 @@ export class Reloader {
     if (!service.isLive) throw new RingfenceError("stopped", `${service.path} was stopped as it was being rebuilt`);
     supervisor.checkRoom(Math.max(0, spec.replicas - runner.deployment.replicas));
     await runner.replace(deploymentOf(spec, admitted), { ...PLAIN_LAUNCH, chain }).started.catch(blame(spec));
+    for (const path of changed ? directory.pathsOf(service) : []) {
+      if (!isItsPlace(directory, service, path)) directory.unlistenGuest(path, service);
+    }
     launcher.provenance.set(service, { spec, requester, files: admitted.files });
     launcher.onLaunched(service);
     logs.write("info", service.path, "reloaded");
