@@ -20,6 +20,7 @@ import { denied, isGrantee } from "../routing/contacts.js";
 import type { Placement } from "../routing/control.js";
 import type { Switchboard } from "../routing/switchboard.js";
 import { BackgroundCalls } from "./background-calls.js";
+import { slice } from "./fiber.js";
 import type { Outbox } from "./outbox.js";
 import type { App, RunQueue } from "./run-queue.js";
 import type { Version } from "./version.js";
@@ -144,9 +145,8 @@ export class Agent implements Cid {
   /** A `timeoutMs` of 0 leaves the deadline as it is. */
   invoke(envelope: Envelope, timeoutMs: number, waiter: Waiting): void {
     this.address(envelope);
-    if (this.version.held === null || !this.hold(envelope, () => this.call(envelope, timeoutMs, waiter))) {
-      this.call(envelope, timeoutMs, waiter);
-    }
+    if (this.version.held === null) this.call(envelope, timeoutMs, waiter, slice.startedAt);
+    else this.callUnlessHeld(envelope, timeoutMs, waiter);
   }
 
   /** Returns the call's cid. */
@@ -177,7 +177,7 @@ export class Agent implements Cid {
     this.address(envelope);
     envelope.headers = publishHeaders(envelope.target, delivery, envelope.headers);
     envelope.target = PUBLISH_PATH;
-    this.call(envelope, 0, waiter);
+    this.call(envelope, 0, waiter, now());
   }
 
   /** `spec` is JSON. The answer's body is the child's path. */
@@ -273,9 +273,13 @@ export class Agent implements Cid {
     return { agent: this, settle };
   }
 
-  private call(envelope: Envelope, timeoutMs: number, waiter: Waiting): void {
-    const time = now();
-    envelope.deadline = timeoutMs > 0 ? Math.min(this.deadline, time + timeoutMs) : this.deadline;
+  private callUnlessHeld(envelope: Envelope, timeoutMs: number, waiter: Waiting): void {
+    const call = (): void => this.call(envelope, timeoutMs, waiter, now());
+    if (!this.hold(envelope, call)) call();
+  }
+
+  private call(envelope: Envelope, timeoutMs: number, waiter: Waiting, time: number): void {
+    envelope.deadline = timeoutMs > 0 ? Math.min(this.deadline, now() + timeoutMs) : this.deadline;
     envelope.chain = this.chain();
     envelope.patient = waiter.isExtra !== true;
     envelope.call = -1;

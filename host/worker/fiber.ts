@@ -14,6 +14,8 @@ const NO_WORDS = new Int32Array(0);
 
 /** The slice that is running on this thread. */
 export const slice = {
+  /** When the guest was last entered: recent enough for most uses, and cheaper than the clock. */
+  startedAt: 0,
   endsAt: 0,
   /** How much the host has copied for the guest in it. */
   copiedBytes: 0,

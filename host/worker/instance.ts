@@ -72,6 +72,7 @@ export class Instance implements Principal {
   /** Runs the guest from `time` until `until` at most, and returns the time afterwards. */
   advance(time: number, until: number): number {
     const { cpuMs, timeoutMs } = this.version.placement.limits;
+    slice.startedAt = time;
     slice.endsAt = Math.min(until, time + cpuMs - this.usedMs);
     slice.copiedBytes = 0;
     this.wasWoken = false;

@@ -4,6 +4,7 @@ import { LogBudget } from "./log-budget.js";
 
 /** What an app used on other threads counts here, up to this many times what it used here. */
 const MAX_FOREIGN_WEIGHT = 7;
+const SHARE_EVERY_MS = 0.1;
 
 export interface Runnable {
   readonly app: App;
@@ -23,6 +24,8 @@ export class App {
   readonly logBudget = new LogBudget();
   /** The running time that it has been charged. The app with the least goes next. */
   chargedMs = 0;
+  /** What it has used here that the other threads have yet to hear of. */
+  unsharedMs = 0;
   /** Its total on all threads, in microseconds, when it was last charged. */
   usageSeen = 0;
   /** It is in the heap, or taking its turn. */
@@ -75,11 +78,15 @@ export class RunQueue {
   }
 
   private charge(app: App, usedMs: number): void {
-    const microseconds = (usedMs * 1000) | 0;
+    app.chargedMs += usedMs;
+    app.unsharedMs += usedMs;
+    if (app.unsharedMs < SHARE_EVERY_MS) return;
+    const microseconds = (app.unsharedMs * 1000) | 0;
     const before = this.gauges.addUsage(app.account, microseconds);
     const foreignMs = ((before - app.usageSeen) >>> 0) / 1000;
     app.usageSeen = (before + microseconds) | 0;
-    app.chargedMs += usedMs + Math.min(foreignMs, MAX_FOREIGN_WEIGHT * usedMs);
+    app.chargedMs += Math.min(foreignMs, MAX_FOREIGN_WEIGHT * app.unsharedMs);
+    app.unsharedMs = 0;
   }
 
   private push(app: App): void {

@@ -12,6 +12,8 @@ import { Seats } from "./seats.js";
 const CHORES_MS = 100;
 /** An idle thread wakes this often, for the watchdog's sake and the collector's. */
 const IDLE_MS = 1000;
+/** Turns shorter than this follow one another without a look at the rings. */
+const POLL_MS = 0.008;
 /** A sweep visits every pending call, so there are no more than one in this long. */
 const SWEEP_MS = 0.5;
 
@@ -52,7 +54,7 @@ class Scheduler {
         switchboard.expire(time);
       }
       const isIdle = queue.isEmpty;
-      if (!isIdle) time = queue.runNext(time);
+      for (const until = time + POLL_MS; !queue.isEmpty && time < until; ) time = queue.runNext(time);
       switchboard.flush();
       if (isLast) break;
       if (isIdle) time = this.rest(choresAt);

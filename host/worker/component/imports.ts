@@ -37,19 +37,6 @@ export function setImporter(guest: Importer | null): void {
   importer = guest as Importer;
 }
 
-/** The first eight parameters of every function that sends a message. */
-type Sent = [number, number, number, number, number, number, number, number];
-
-function liftMessage({ memory, agent }: Importer, ...sent: Sent): Envelope {
-  const [target, targetLength, command, commandLength, body, bodyLength, headers, headerCount] = sent;
-  return new Envelope(
-    memory.readName(target, targetLength),
-    memory.readName(command, commandLength),
-    liftBody(memory, body, bodyLength, agent.messageBytes),
-    liftHeaders(memory, headers, headerCount),
-  );
-}
-
 function own(verb: OwnVerb): (path: number, length: number, result: number) => void {
   return (path, length, result) =>
     importer.ask(result, lowerUnit, (guest) => guest.agent.manage(verb, guest.memory.readName(path, length), guest));
@@ -57,6 +44,14 @@ function own(verb: OwnVerb): (path: number, length: number, result: number) => v
 
 // Below, `t`, `c`, `b` and `h` point at a message's target, command, body and headers, and `tn`,
 // `cn`, `bn` and `hn` are their lengths.
+
+// biome-ignore format: a pointer and its length belong together
+function liftMessage({ memory, agent }: Importer, t: number, tn: number, c: number, cn: number, b: number, bn: number,
+  h: number, hn: number): Envelope {
+  const target = memory.readName(t, tn);
+  const command = memory.readName(c, cn);
+  return new Envelope(target, command, liftBody(memory, b, bn, agent.messageBytes), liftHeaders(memory, h, hn));
+}
 
 // biome-ignore format: a parameter a line would bury the two lines that matter in each
 const broker = {
