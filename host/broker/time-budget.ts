@@ -25,6 +25,11 @@ export class TimeBudget {
     }
   }
 
+  /** Charges for work that was caused here and is done on other threads. */
+  debit(ms: number): void {
+    this.paidAt = Math.max(this.paidAt, now()) + ms / SHARE;
+  }
+
   /** Does `work` now if the app has time left, and otherwise once it has, in the order asked. */
   run(work: () => unknown): unknown {
     if (!this.isSpent) return this.charge(work);

@@ -8,6 +8,10 @@ import { RecordReader, type RecordSink, RecordWriter } from "./records.js";
 import { RingWriter } from "./writer.js";
 
 const RING_BYTES = 256 * 1024;
+const MAX_BACKLOG = 131_072;
+/** Messages over this size count toward what may be unread. */
+const SMALL_BYTES = 4096;
+const MAX_UNREAD_KIBIBYTES = 512 * 1024;
 
 /** One thread's half of a link, in a form that can be posted to it. */
 export interface LinkEnd {
@@ -18,6 +22,9 @@ export interface LinkEnd {
   readonly outbound: SharedArrayBuffer;
   /** Carries the bodies that are too large for a record. */
   readonly port: MessagePort;
+  /** One shared word each: the KiB of large messages that were sent and not yet read. */
+  readonly unreadHere: Int32Array;
+  readonly unreadThere: Int32Array;
 }
 
 interface Party {
@@ -29,16 +36,33 @@ interface Party {
 export function createLinkEnds(first: Party, second: Party): [LinkEnd, LinkEnd] {
   const [there, back] = [createRing(RING_BYTES), createRing(RING_BYTES)];
   const { port1, port2 } = new MessageChannel();
+  const [atFirst, atSecond] = [0, 1].map(() => new Int32Array(new SharedArrayBuffer(4)));
   return [
-    { thread: second.thread, bell: second.bell.memory, inbound: back, outbound: there, port: port1 },
-    { thread: first.thread, bell: first.bell.memory, inbound: there, outbound: back, port: port2 },
+    {
+      thread: second.thread,
+      bell: second.bell.memory,
+      inbound: back,
+      outbound: there,
+      port: port1,
+      unreadHere: atFirst,
+      unreadThere: atSecond,
+    },
+    {
+      thread: first.thread,
+      bell: first.bell.memory,
+      inbound: there,
+      outbound: back,
+      port: port2,
+      unreadHere: atSecond,
+      unreadThere: atFirst,
+    },
   ];
 }
 
 /**
  * A pair of rings to one other thread. Sending never blocks and keeps order: what a full ring
- * cannot take waits in a backlog. The backlog is bounded from above, since every record in it is
- * a pending call, the answer to one, or an event that already holds a place in a mailbox.
+ * cannot take waits in a backlog. That is bounded, as calls are not sent unless `hasRoomFor` them,
+ * and every other record answers a call or is an event that already holds a place in a mailbox.
  */
 export class Link implements Origin {
   readonly thread: number;
@@ -48,6 +72,7 @@ export class Link implements Origin {
   private readonly outbound: RingWriter;
   private readonly reader: RecordReader;
   private readonly writer: RecordWriter;
+  private readonly unreadThere: Int32Array;
   private backlog: (() => boolean)[] = [];
   private closed = false;
 
@@ -62,7 +87,15 @@ export class Link implements Origin {
     this.port = end.port;
     this.inbound = new RingReader(end.inbound);
     this.outbound = new RingWriter(end.outbound);
-    this.reader = new RecordReader(this.inbound, end.port, sink);
+    this.reader = new RecordReader(this.inbound, end.port, {
+      answer: (call, answer) => sink.answer(call, answer),
+      report: (json) => sink.report(json),
+      envelope: (envelope) => {
+        if (envelope.size > SMALL_BYTES) Atomics.sub(end.unreadHere, 0, envelope.size >>> 10);
+        sink.envelope(envelope);
+      },
+    });
+    this.unreadThere = end.unreadThere;
     this.writer = new RecordWriter(this.outbound, end.port);
   }
 
@@ -79,9 +112,16 @@ export class Link implements Origin {
     return this.outbound.hasNewRoom;
   }
 
+  /** False while the far thread is so far behind that more would only pile up. */
+  hasRoomFor(size: number): boolean {
+    if (this.backlog.length >= MAX_BACKLOG) return false;
+    return size <= SMALL_BYTES || Atomics.load(this.unreadThere, 0) < MAX_UNREAD_KIBIBYTES;
+  }
+
   /** The caller may change a body that is not `owned` as soon as this returns. */
   send(envelope: Envelope, owned: boolean): void {
     if (this.closed) return;
+    if (envelope.size > SMALL_BYTES) Atomics.add(this.unreadThere, 0, envelope.size >>> 10);
     if (this.backlog.length === 0 && this.writer.envelope(envelope, owned)) return;
     if (!owned) envelope.body = copy(envelope.body);
     this.backlog.push(() => this.writer.envelope(envelope, true));

@@ -181,6 +181,10 @@ export class Switchboard {
   }
 
   private call(envelope: Envelope, to: Endpoint, seat: Seat, waiter: Waiter, time: number, owned: boolean): void {
+    if (this.linkTo[seat.thread]?.hasRoomFor(envelope.size) === false) {
+      waiter.settle(Answer.fail("busy", `the thread of ${envelope.target} is far behind; send more slowly`));
+      return;
+    }
     envelope.deadline = Math.min(envelope.deadline, time + to.timeoutMs);
     const isOffer = envelope.kind === Kind.offer;
     const call = this.calls.open(waiter, envelope.deadline + (isOffer ? ACCEPTANCE_MS : 0));

@@ -12,6 +12,7 @@ import type { Opener } from "./built-in.js";
 
 const MAX_LISTENS = 256;
 const MAX_GRANTS = 256;
+const MS_PER_GRANT = 0.01;
 
 /** The verbs by which a guest manages its own place. Each takes `{path}`. */
 export const open: Opener = ({ broker }) => {
@@ -25,15 +26,21 @@ export const open: Opener = ({ broker }) => {
   };
   const grant = (service: Service, path: string): void => {
     const grants = directory.grantsOf(service);
-    if (grants.has(path)) return;
-    if (grants.size >= MAX_GRANTS) throw full(service, `has ${MAX_GRANTS} grants; revoke some`);
-    directory.setGrant(service, path, true);
+    if (grants.size >= MAX_GRANTS && !grants.has(path)) throw full(service, `has ${MAX_GRANTS} grants; revoke some`);
+    setGrant(service, path, true);
+  };
+  const setGrant = (service: Service, path: string, granted: boolean): void => {
+    const grants = directory.grantsOf(service);
+    if (grants.has(path) === granted) return;
+    // Every worker reads the whole list again.
+    service.app.budget.debit(grants.size * MS_PER_GRANT);
+    directory.setGrant(service, path, granted);
   };
   const commands = {
     listen: byGuest(listen),
     unlisten: byGuest((service, path) => directory.unlistenGuest(path, service)),
     grant: byGuest(grant),
-    revoke: byGuest((service, path) => directory.setGrant(service, path, false)),
+    revoke: byGuest((service, path) => setGrant(service, path, false)),
     stop: stopCommand(broker),
   };
   return { paths: { [BROKER_PATH]: commands } };

@@ -1,6 +1,9 @@
 import { describe, expect, test } from "vitest";
+import { Host } from "#host/embedding/host.js";
+import { ERROR_CODES } from "#host/protocol/errors.js";
 import { ask, latch, perform, spawnActor } from "../support/actor.js";
 import { describeService, failure } from "../support/host.js";
+import { COMMAND, constants, RESULT, watGuest } from "../support/wat.js";
 import { startGallery } from "./gallery.js";
 
 const numbers = (count) => Array.from({ length: count }, (_, number) => String(number));
@@ -80,4 +83,28 @@ describe.each([1, 2])("on %i workers", (workers) => {
     const results = await host.besideNeighbour(Promise.all(floods));
     expect(results.map((result) => result.replace(/^\d+ /, "")).sort()).toEqual(["1000000", "cycle"]);
   });
+});
+
+test("what is sent to a thread that has stopped reading is bounded", async () => {
+  const host = await startGallery();
+  host.listen("/stalled", () => {});
+  const extra = '(data (i32.const 32) "/stalled")';
+  // Each call gives up after a millisecond, which frees its place but not its body. `busy` ends the loop.
+  const handle = `(loop $l (global.set $next (i32.const 4096))
+    (call $invoke ${constants(32, 8)} ${COMMAND} ${constants(0, 16_000_000, 0, 0, 1, RESULT)})
+    (br_if $l (i32.ne (i32.load8_u (i32.const ${RESULT + 4})) (i32.const ${ERROR_CODES.indexOf("busy")}))))`;
+  await host.spawn({
+    module: await watGuest({ pages: 300, extra, handle }),
+    listen: "/x",
+    contacts: ["/stalled"],
+    limits: patient,
+  });
+  const { broker } = Host.contextOf(host);
+  const call = host.invoke("/x", "echo", "ended");
+  broker.switchboard.flush();
+  const { runner } = broker.directory.owner("/x");
+  const giveUpAt = Date.now() + 60_000;
+  while (broker.gauges.load(runner.endpoint.seats[0].id) > 0 && Date.now() < giveUpAt);
+  expect(broker.gauges.load(broker.switchboard.routes.get("/stalled").endpoints[0].seats[0].id)).toBe(34);
+  await call;
 });

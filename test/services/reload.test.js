@@ -1,7 +1,7 @@
-import { renameSync, writeFileSync } from "node:fs";
+import { readFileSync, renameSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { expect, test } from "vitest";
-import { ACTOR, ask, latch, paths, perform } from "../support/actor.js";
+import { ACTOR, ask, latch, paths, perform, spawnChild } from "../support/actor.js";
 import { describeService, failure, gather, startHost, tempFolder } from "../support/host.js";
 import { RETURN, store, watGuest } from "../support/wat.js";
 
@@ -145,4 +145,17 @@ test("a changed manifest adds, changes and removes only what differs, and fails 
   const [replies, echoes] = await Promise.all(finishes.map((finish) => finish()));
   expect(new Set(replies)).toEqual(new Set(["one", "two"]));
   expect(echoes).toEqual([""]);
+});
+
+test("a child is stopped when a changed manifest takes away a right that it was given", async () => {
+  const file = join(tempFolder({ "actor.ts": readFileSync(ACTOR) }), "app.json5");
+  const write = (...contacts) =>
+    writeFileSync(file, JSON.stringify({ p: { module: "actor.ts", contacts: ["/services/wasm", ...contacts] } }));
+  write("/secret");
+  const host = await startHost({ watch: true });
+  await host.load(file);
+  await spawnChild(host, "/p", { listen: "/p/plain" });
+  expect(await spawnChild(host, "/p", { listen: "/p/knowing", contacts: ["/secret"] })).toBe("/p/knowing");
+  write();
+  await expect.poll(() => paths(host)).toEqual(["/p", "/p/plain"]);
 });

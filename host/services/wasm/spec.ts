@@ -41,6 +41,13 @@ export function namesScriptFile(script: string): boolean {
   return script.length <= MAX_FILE_NAME_LENGTH && /^[^\n]+\.[cm]?[jt]s$/.test(script);
 }
 
+/** Whether `parent` may give its child at `childPath` this contact. */
+export function mayPassOn(parent: Service, contact: string, childPath: string): boolean {
+  return (
+    [parent.path, childPath, ...OPEN_PATHS].includes(contact) || parent.contacts.some((held) => covers(held, contact))
+  );
+}
+
 /** Reads the specs that one requester sends. */
 export class SpecReader {
   /** `coming` are the paths of the services that it is spawning in the same batch. */
@@ -131,9 +138,7 @@ export class SpecReader {
     const parent = this.requester;
     const beyond = (what: string, fix: string): RingfenceError =>
       new RingfenceError("denied", `${parent.path} may not give a child ${what}; ${fix} to the parent's spec`);
-    const isHeld = (contact: string): boolean =>
-      [parent.path, spec.path, ...OPEN_PATHS].includes(contact) ||
-      parent.contacts.some((held) => covers(held, contact));
+    const isHeld = (contact: string): boolean => mayPassOn(parent, contact, spec.path);
     const siblings = spec.contacts.filter((contact) => !isHeld(contact));
     for (const path of siblings) {
       const isComing = this.coming.has(path) || spec.launches.some((launch) => launch.path === path);
