@@ -187,7 +187,7 @@ export class GuestRunner implements Runner {
       ...{ seat, senderId: id, path, appPath: app.path, account: this.account },
       ...{ program, contacts, limits, config, launch, ...this.shareOf(seat, deployment) },
     };
-    if (this.supervisor.pool.order(this.seats.get(seat) as number, { kind, placement }) || !launch) return;
+    if (this.supervisor.pool.place(this.seats.get(seat) as number, kind, placement) || !launch) return;
     this.failLaunch({ code: "stopped", message: `${path}: its worker is restarting; try again` });
   }
 }

@@ -2,7 +2,7 @@ import { Piscina } from "piscina";
 import { THREAD_FLAGS } from "../protocol/thread-flags.js";
 import type { Bell } from "../ring/bell.js";
 import { createLinkEnds } from "../ring/link.js";
-import type { Order } from "../routing/control.js";
+import type { Order, Placement } from "../routing/control.js";
 import { MAIN_THREAD } from "../routing/routes.js";
 import type { Switchboard } from "../routing/switchboard.js";
 import { WorkerThread } from "./worker-thread.js";
@@ -59,6 +59,13 @@ export class Pool {
   order(thread: number, order: Order): boolean {
     const worker = this.workers.get(thread);
     worker?.order(order);
+    return worker !== undefined;
+  }
+
+  /** Returns false if that worker is down. */
+  place(thread: number, kind: "place" | "replace", placement: Placement): boolean {
+    const worker = this.workers.get(thread);
+    worker?.place(kind, placement);
     return worker !== undefined;
   }
 

@@ -1,8 +1,11 @@
 import { MessageChannel, type MessagePort } from "node:worker_threads";
 import type { Piscina } from "piscina";
+import type { Program } from "../protocol/world.js";
 import { Bell } from "../ring/bell.js";
-import { type Order, Pulse, type WorkerSetup } from "../routing/control.js";
+import { type Order, type Placement, Pulse, type WorkerSetup } from "../routing/control.js";
 import type { Gauges } from "../routing/gauges.js";
+
+const KEPT_PROGRAMS = 16;
 
 /** The main thread's handle on one life of one worker. */
 export class WorkerThread {
@@ -12,6 +15,9 @@ export class WorkerThread {
   private readonly pulse = new Int32Array(new SharedArrayBuffer(256));
   private readonly port: MessagePort;
   private readonly aborter = new AbortController();
+  /** The programs that it holds ready, by number. */
+  private readonly programs: Program[] = [];
+  private programsSent = 0;
   private heartbeat = 0;
   private silentChecks = 0;
 
@@ -36,6 +42,17 @@ export class WorkerThread {
     this.port.postMessage(order, order.kind === "connect" ? [order.end.port] : []);
     Atomics.add(this.pulse, Pulse.orders, 1);
     this.bell.ring();
+  }
+
+  place(kind: "place" | "replace", placement: Placement): void {
+    const { program } = placement;
+    let number = this.programs.indexOf(program);
+    if (number < 0) {
+      number = this.programsSent++ % KEPT_PROGRAMS;
+      this.programs[number] = program;
+      this.order({ kind: "program", number, program });
+    }
+    this.order({ kind, placement: { ...placement, program: number } });
   }
 
   /** How many calls in a row have found no new heartbeat. */

@@ -43,6 +43,9 @@ export interface Placement extends Contacts {
   readonly launch?: Launch;
 }
 
+/** A placement on its way to a worker. */
+export type Posted = Omit<Placement, "program"> & { readonly program: number };
+
 export interface Launch {
   /** The seats that are waiting for the service to come up. */
   readonly chain: readonly number[];
@@ -62,9 +65,11 @@ export type Order =
   | { readonly kind: "connect"; readonly end: LinkEnd }
   | { readonly kind: "disconnect"; readonly thread: number }
   | { readonly kind: "route"; readonly path: string; readonly route: Route | undefined }
-  | { readonly kind: "place"; readonly placement: Placement }
+  /** Says what a number stands for in the placements that follow, since a module is slow to pass. */
+  | { readonly kind: "program"; readonly number: number; readonly program: Program }
+  | { readonly kind: "place"; readonly placement: Posted }
   /** With a launch, the old version serves on until the new one is up, and stays if it fails. */
-  | { readonly kind: "replace"; readonly placement: Placement }
+  | { readonly kind: "replace"; readonly placement: Posted }
   | { readonly kind: "release"; readonly seat: number }
   | { readonly kind: "remove"; readonly seat: number; readonly graceMs: number }
   | { readonly kind: "survey"; readonly round: number }

@@ -15,11 +15,14 @@ export const Stat = {
 } as const;
 export type Stat = (typeof Stat)[keyof typeof Stat];
 
-// Per seat: a cache line of words that any thread updates, then one that only its own thread does.
-const SEAT_BYTES = 128;
-const LOAD = 0;
-const APP_USAGE = 1;
-const STATS = 8;
+// Each of these has a cache line of its own, since moving a line between cores costs as much as a
+// call. Senders write the first, workers the second, and the seat's own thread the other two.
+const SEAT_BYTES = 256;
+const SENT = 0;
+const APP_USAGE = 16;
+const FINISHED = 32;
+/** Counted in 64-bit floats, as the others are in 32-bit words. */
+const STATS = 24;
 
 /** Numbers about every seat, in memory that all threads share. */
 export class Gauges {
@@ -36,11 +39,14 @@ export class Gauges {
    * It steers senders; what a mailbox admits is decided by the mailbox.
    */
   load(seat: number): number {
-    return Atomics.load(this.words, wordIndex(seat) + LOAD);
+    const at = wordIndex(seat);
+    const finished = Atomics.load(this.words, at + FINISHED);
+    return (Atomics.load(this.words, at + SENT) - finished) | 0;
   }
 
   addLoad(seat: number, messages: number): void {
-    Atomics.add(this.words, wordIndex(seat) + LOAD, messages);
+    if (messages > 0) Atomics.add(this.words, wordIndex(seat) + SENT, messages);
+    else Atomics.sub(this.words, wordIndex(seat) + FINISHED, messages);
   }
 
   /**

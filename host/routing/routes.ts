@@ -28,7 +28,7 @@ export interface Route {
   readonly grantees: readonly string[];
 }
 
-/** Half the mailbox, so that senders on several threads who all see room still fit. */
+/** Less than the mailbox, so that senders on several threads who all see room still about fit. */
 export function roomFor(mailbox: number): number {
-  return Math.min(mailbox >>> 1, 4096);
+  return Math.min(Math.max(mailbox >>> 1, mailbox - 128), 4096);
 }

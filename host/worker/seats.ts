@@ -1,6 +1,7 @@
 import { receiveMessageOnPort } from "node:worker_threads";
 import { Answer, type Envelope } from "../protocol/envelope.js";
-import { callKey, type Order, type Placement, Pulse, type WorkerSetup } from "../routing/control.js";
+import type { Program } from "../protocol/world.js";
+import { callKey, type Order, type Placement, type Posted, Pulse, type WorkerSetup } from "../routing/control.js";
 import { Gauges } from "../routing/gauges.js";
 import { Switchboard, type Terminal } from "../routing/switchboard.js";
 import { Graveyard } from "./graveyard.js";
@@ -19,6 +20,7 @@ export class Seats implements Terminal, Quarters {
   private readonly residents = new Map<number, Resident>();
   dismissed = false;
   private readonly apps = new Map<number, App>();
+  private readonly programs: Program[] = [];
   private readonly pulse: Int32Array;
   private unmeasured: Resident[] = [];
   private obeyed = 0;
@@ -87,11 +89,14 @@ export class Seats implements Terminal, Quarters {
       case "route":
         switchboard.setRoute(order.path, order.route);
         break;
+      case "program":
+        this.programs[order.number] = order.program;
+        break;
       case "place":
-        this.place(order.placement);
+        this.place(this.withProgram(order.placement));
         break;
       case "replace":
-        residents.get(order.placement.seat)?.replace(order.placement);
+        residents.get(order.placement.seat)?.replace(this.withProgram(order.placement));
         break;
       case "release":
         residents.get(order.seat)?.release();
@@ -108,6 +113,10 @@ export class Seats implements Terminal, Quarters {
       case "exit":
         this.dismissed = true;
     }
+  }
+
+  private withProgram(posted: Posted): Placement {
+    return { ...posted, program: this.programs[posted.program] };
   }
 
   private place(placement: Placement): void {

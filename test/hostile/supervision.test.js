@@ -142,6 +142,6 @@ test("a worker that hangs is ended by the watchdog, and one that only waits is n
   const program = { module: new WebAssembly.Module(await parse(unmetered)), initialPages: 1, maximumPages: 1 };
   const placement = { seat: 999, program, limits: DEFAULT_LIMITS, launch: { chain: [] } };
   const { pool } = Host.contextOf(setting.host).broker.supervisor;
-  await expectRecovery(setting, () => pool.order(1, { kind: "place", placement }));
+  await expectRecovery(setting, () => pool.place(1, "place", placement));
   expect(setting.host.logged.at(-1).text).toContain("it hung");
 });
