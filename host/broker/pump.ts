@@ -100,15 +100,7 @@ export class Pump {
   /** Spins a little for an answer, if any is owed, and makes a pass if one comes. */
   private await(): boolean {
     const { switchboard, spin } = this;
-    if (switchboard.calls.size === 0) return false;
-    const until = now() + spin.ms;
-    while (!switchboard.hasWork) {
-      if (now() < until) continue;
-      spin.miss();
-      return false;
-    }
-    spin.hit();
-    return this.pass();
+    return switchboard.calls.size > 0 && spin.spin(switchboard) && this.pass();
   }
 
   private sleep(): void {

@@ -1,14 +1,21 @@
 import { align, HEAD_INDEX, RingEnd, TAIL_INDEX, WANTS_ROOM_INDEX } from "./layout.js";
 
 export const EMPTY = -1;
+/** About the end of a small message. */
+const TOUCH_AHEAD_BYTES = 112;
 
 /** The consuming end of a ring. It reads in batches: `refresh`, `next` until `EMPTY`, `release`. */
 export class RingReader extends RingEnd {
+  /** Never read. Storing it keeps the compiler from dropping the loads. */
+  touched = 0;
   private head = Atomics.load(this.control, HEAD_INDEX);
   private tail = this.head;
 
   /** Takes what has been published so far as the batch. Returns whether it holds anything. */
   refresh(): boolean {
+    // Touching where the next record will be has it fetched along with the tail, not after it.
+    const mask = this.capacity - 1;
+    this.touched = this.bytes[this.head & mask] + this.bytes[(this.head + TOUCH_AHEAD_BYTES) & mask];
     this.tail = Atomics.load(this.control, TAIL_INDEX);
     return this.tail !== this.head;
   }

@@ -137,11 +137,11 @@ export class Mailbox {
     return this.count < most && this.bytes + envelope.size <= factor * this.byteLimit;
   }
 
-  /** Lets the lane's oldest parked offer in, if the lane now holds no more than its share. */
+  /** Lets the lane's oldest parked offer in, once the lane is down to half its share: waking a sender is slow. */
   private unpark(lane: Lane, time: number): void {
     const senders = this.lanes.size - (this.spare ? 1 : 0);
     const ahead = lane.count - lane.parked.length;
-    if (ahead >= this.limit / senders || lane.bytes > this.byteLimit / senders) return;
+    if (ahead >= this.limit / senders / 2 || lane.bytes > this.byteLimit / senders) return;
     if (!isExpired(lane.parked[0], time)) accept(lane.parked.shift() as Envelope);
   }
 

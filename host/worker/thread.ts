@@ -43,21 +43,21 @@ class Scheduler {
     const { switchboard, queue } = seats;
     let time = now();
     const choresAt = time + CHORES_MS;
+    let isStale = false;
     Atomics.add(this.pulse, Pulse.heartbeat, 1);
     while (!seats.dismissed) {
-      // A pass is made even when chores are due, so that they do not delay whatever woke the thread.
-      const isLast = time >= choresAt;
       seats.catchUp();
-      if (switchboard.poll()) time = now();
+      if (switchboard.poll() || isStale) time = now();
       if (time >= this.nextSweep()) {
         this.sweptAt = time;
         switchboard.expire(time);
       }
-      const isIdle = queue.isEmpty;
       for (const until = time + POLL_MS; !queue.isEmpty && time < until; ) time = queue.runNext(time);
       switchboard.flush();
-      if (isLast) break;
-      if (isIdle) time = this.rest(choresAt);
+      // Chores come after the pass, so that they do not delay whatever woke the thread.
+      if (time >= choresAt) break;
+      isStale = queue.isEmpty;
+      if (isStale) this.rest(choresAt);
     }
     if (switchboard.calls.size > 0 && seats.waits.look()) seats.outbox.report({ kind: "stalled" });
     seats.measure();
@@ -71,25 +71,19 @@ class Scheduler {
     return Math.max(this.seats.switchboard.calls.earliestDeadline, this.sweptAt + SWEEP_MS);
   }
 
-  private get hasWork(): boolean {
+  get hasWork(): boolean {
     return this.seats.switchboard.hasWork || this.seats.hasOrders;
   }
 
-  /** Waits for something to do, and returns the time. */
-  private rest(choresAt: number): number {
+  /** Waits for something to do. */
+  private rest(choresAt: number): void {
     const { bell, spin, seats } = this;
-    let time = now();
-    for (const until = time + spin.ms; time < until; time = now()) {
-      if (!this.hasWork) continue;
-      spin.hit();
-      return time;
-    }
-    spin.miss();
+    if (spin.spin(this)) return;
+    const time = now();
     const hasChores = seats.switchboard.calls.size > 0 || seats.hasUnmeasured || seats.graveyard.isCrowded;
     const wakeAt = Math.min(hasChores ? choresAt : time + IDLE_MS, this.nextSweep());
     bell.arm();
     if (wakeAt > time && !this.hasWork && !seats.dismissed) bell.wait(wakeAt - time);
     bell.disarm();
-    return now();
   }
 }
