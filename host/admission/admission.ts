@@ -58,7 +58,7 @@ export class Admission {
       const folder = "folder" in input ? input.folder : "";
       const key = digest(toolsDigest(), "entry" in input ? input.entry : "", content);
       let known = this.remembered.get(key);
-      if (!known || !isCurrent(known.dependencies, folder)) {
+      if (!known || !isCurrent(known.dependencies, folder, "entry" in input ? [input.entry, content] : undefined)) {
         // Clients share no job, since a job waits behind the others of the client that started it.
         const job = digest(key, folder, request.client.name);
         let making = this.underway.get(job);
@@ -155,9 +155,14 @@ function locate(request: Request): { input: Input; content: Uint8Array; file?: s
   return { input: { folder: dirname(real), entry: basename(real) }, content, file };
 }
 
-export function isCurrent(dependencies: readonly Dependency[], folder: string): boolean {
+/** `atHand` is a file that has just been read. */
+export function isCurrent(
+  dependencies: readonly Dependency[],
+  folder: string,
+  atHand?: [name: string, content: Uint8Array],
+): boolean {
   return dependencies.every(([name, known]) => {
-    const content = readSource(folder, name);
+    const content = name === atHand?.[0] ? atHand[1] : readSource(folder, name);
     return (content && digest(content)) === known;
   });
 }

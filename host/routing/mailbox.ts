@@ -37,6 +37,8 @@ export class Mailbox {
   private cursor: Lane | null = null;
   /** The last lane to run empty. It stays in the map, so one steady sender allocates nothing. */
   private spare: Lane | null = null;
+  /** The lane that was last put to, while it is in the map. */
+  private latest: Lane | null = null;
   private earliestDeadline = Number.POSITIVE_INFINITY;
   private nextSweep = 0;
 
@@ -55,7 +57,7 @@ export class Mailbox {
     const size = envelope.size;
     const hasRoom = envelope.kind === Kind.event || this.hasRoom(size);
     if (!hasRoom && Math.max(this.earliestDeadline, this.nextSweep) <= now()) this.dropExpired();
-    const known = this.lanes.get(envelope.senderId);
+    const known = this.latest?.senderId === envelope.senderId ? this.latest : this.lanes.get(envelope.senderId);
     const admitted = hasRoom || this.hasRoom(size) || this.isUnderShare(known, size);
     if (!hasRoom && !((admitted || envelope.patient) && this.canStretch(envelope, known))) {
       const why = `the mailbox of ${envelope.target} is full; send more slowly, or raise its limits.mailbox`;
@@ -63,6 +65,7 @@ export class Mailbox {
       return;
     }
     const lane = known ?? this.openLane(envelope.senderId);
+    this.latest = lane;
     this.append(lane, envelope);
     if (envelope.kind === Kind.offer) {
       if (admitted) accept(envelope);
@@ -108,7 +111,7 @@ export class Mailbox {
         this.append(lane, envelope);
         if (envelope.kind === Kind.offer) lane.parked.push(envelope);
       }
-      if (lane.first === null) this.lanes.delete(lane.senderId);
+      if (lane.first === null) this.forgetLane(lane);
     }
     for (const envelope of evicted) this.refuse(envelope, answer);
     return evicted.length;
@@ -163,10 +166,15 @@ export class Mailbox {
     return lane;
   }
 
+  private forgetLane(lane: Lane): void {
+    this.lanes.delete(lane.senderId);
+    if (this.latest === lane) this.latest = null;
+  }
+
   private closeLane(lane: Lane): void {
     if (lane.following === lane) this.cursor = null;
     else (this.cursor as Lane).following = lane.following;
-    if (this.spare !== null) this.lanes.delete(this.spare.senderId);
+    if (this.spare !== null) this.forgetLane(this.spare);
     this.spare = lane;
   }
 

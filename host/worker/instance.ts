@@ -41,6 +41,7 @@ export class Instance implements Principal {
   fault: Fault | null = null;
   startedAt = 0;
   guest: Guest | null = null;
+  private lastCommand = "";
   private begun = false;
   private usedMs = 0;
   private deadline = 0;
@@ -61,6 +62,14 @@ export class Instance implements Principal {
 
   get seatCapacity(): number {
     return this.home.capacity;
+  }
+
+  /** Only once it has started. */
+  takes({ command, target }: Envelope): boolean {
+    if (command === this.lastCommand) return true;
+    if (!this.commands?.has(command)) return this.guest?.takesAnyCommandAt?.(target) === true;
+    this.lastCommand = command;
+    return true;
   }
 
   assign(envelope: Envelope, time: number): void {

@@ -161,9 +161,8 @@ export class Resident implements Runnable, Home {
     const envelope = this.mailbox.take(time);
     if (envelope === null) return null;
     const instance = this.idle[this.idle.length - 1];
-    const commands = instance.commands as ReadonlySet<string>;
-    if (!commands.has(envelope.command) && !instance.guest?.takesAnyCommandAt?.(envelope.target)) {
-      const why = noSuchCommand(envelope.target, envelope.command, [...commands]);
+    if (!instance.takes(envelope)) {
+      const why = noSuchCommand(envelope.target, envelope.command, [...(instance.commands ?? [])]);
       this.answer(envelope, Answer.fail("unknown-command", why));
       this.refused = true;
       return null;

@@ -8,7 +8,8 @@ import { type Guest, Step } from "../guest.js";
 import { type Importer, setImporter, WORLD } from "./imports.js";
 import { liftAnswer, liftCommands } from "./lift.js";
 import { countHeaders, type Lowering, lowerCid, lowerHeaders, lowerReply } from "./lower.js";
-import { ALLOCATOR_PAUSED, abiViolation, GuestMemory, utf8Length } from "./memory.js";
+import { ALLOCATOR_PAUSED, abiViolation, GuestMemory } from "./memory.js";
+import { encodeName, NO_NAME } from "./names.js";
 
 const INITIALIZERS = [RUNTIME_EXPORTS.start, "_initialize"];
 const STARTERS = ["start", "cabi_post_start"];
@@ -29,6 +30,10 @@ export class ComponentGuest implements Guest, Importer {
   private stage: Stage = Stage.boot;
   /** The exports that booting has yet to finish. */
   private bootCalls: string[] = [];
+  /** Those of the last message, which the next is likely to have too. */
+  private target = NO_NAME;
+  private command = NO_NAME;
+  private sender = NO_NAME;
   private mayCall = false;
   /** A message that is not yet all in the guest's memory. */
   private arriving: Envelope | null = null;
@@ -115,14 +120,17 @@ export class ComponentGuest implements Guest, Importer {
 
   private deliver(envelope: Envelope): Step {
     const { memory } = this;
-    const { target, command, sender, headers, body } = envelope;
-    const commandLength = utf8Length(command);
+    const { headers, body } = envelope;
+    if (envelope.target !== this.target.text) this.target = encodeName(envelope.target);
+    if (envelope.command !== this.command.text) this.command = encodeName(envelope.command);
+    if (envelope.sender !== this.sender.text) this.sender = encodeName(envelope.sender);
+    const { target, command, sender } = this;
     let result: number;
     this.mayCall = false;
     try {
-      const targetAt = memory.writeText(target, target.length);
-      const commandAt = memory.writeText(command, commandLength);
-      const senderAt = memory.writeText(sender, sender.length);
+      const targetAt = memory.writeName(target);
+      const commandAt = memory.writeName(command);
+      const senderAt = memory.writeName(sender);
       const cidAt = lowerCid(memory, envelope);
       const headersAt = lowerHeaders(memory, headers);
       const bodyAt = memory.write(body);
@@ -131,7 +139,7 @@ export class ComponentGuest implements Guest, Importer {
       this.mayCall = true;
       // biome-ignore format: a pointer and its length belong together
       result = this.handler(
-        targetAt, target.length, commandAt, commandLength, senderAt, sender.length,
+        targetAt, target.size, commandAt, command.size, senderAt, sender.size,
         cidAt, CID_LENGTH, headersAt, countHeaders(headers), bodyAt, body.length,
       );
     } catch (thrown) {

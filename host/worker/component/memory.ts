@@ -1,7 +1,8 @@
 import { isUtf8 } from "node:buffer";
-import { copyOut, decodeText, encodeText } from "../../protocol/bytes.js";
+import { copyOut, decodeText } from "../../protocol/bytes.js";
 import { RingfenceError } from "../../protocol/errors.js";
 import { type Fiber, type GuestFunction, slice } from "../fiber.js";
+import type { EncodedName } from "./names.js";
 
 /** Thrown through a lowering when the guest's allocator is paused. */
 export const ALLOCATOR_PAUSED = Symbol("the allocator is paused");
@@ -122,12 +123,16 @@ export class GuestMemory {
     return pointer;
   }
 
-  /** `size` is the text's `utf8Length`. */
-  writeText(text: string, size: number): number {
-    if (size !== text.length) return this.write(encodeText(text));
+  writeName({ size, bytes: name, view: words }: EncodedName): number {
     const pointer = this.allocate(size, 1);
-    const { bytes } = this.fiber;
-    for (let index = 0; index < size; index++) bytes[pointer + index] = text.charCodeAt(index);
+    const { bytes, view } = this.fiber;
+    if (size < 4) {
+      for (let index = 0; index < size; index++) bytes[pointer + index] = name[index];
+    } else {
+      for (let index = 0; index < size - 4; index += 4)
+        view.setInt32(pointer + index, words.getInt32(index, true), true);
+      view.setInt32(pointer + size - 4, words.getInt32(size - 4, true), true);
+    }
     return pointer;
   }
 
@@ -142,9 +147,4 @@ export class GuestMemory {
 export function asFlag(tag: number): boolean {
   if (tag >>> 0 > 1) throw abiViolation(`a tag is ${tag >>> 0}, not 0 or 1`);
   return tag === 1;
-}
-
-export function utf8Length(text: string): number {
-  for (let index = 0; index < text.length; index++) if (text.charCodeAt(index) > 127) return Buffer.byteLength(text);
-  return text.length;
 }
