@@ -11,12 +11,28 @@ const MAX_LOOPED_BYTES = 128;
 let slab = new DataView(new ArrayBuffer(SLAB_BYTES));
 let slabBuffer = slab.buffer;
 let slabUsed = 0;
+let spare: Uint8Array | null = null;
 
 /** Room for `length` bytes, all of which the caller must write. */
 export function allocate(length: number): Uint8Array {
-  if (length > MAX_SHARED_BYTES) return new Uint8Array(Buffer.allocUnsafeSlow(length).buffer, 0, length);
+  if (length > MAX_SHARED_BYTES) return allocateLarge(length);
   const offset = claim(length);
   return new Uint8Array(slabBuffer, offset, length);
+}
+
+function allocateLarge(length: number): Uint8Array {
+  const reused = spare;
+  if (reused?.length !== length) return new Uint8Array(Buffer.allocUnsafeSlow(length).buffer, 0, length);
+  spare = null;
+  return reused;
+}
+
+/**
+ * Offers a large body that nothing uses any more for the next of its size, as when it is passed on.
+ * Touching fresh pages costs ten times the copy. Null lets go of the last one.
+ */
+export function recycle(body: Uint8Array | null): void {
+  spare = body;
 }
 
 /** A private copy of part of a ring or of a guest's memory. `view` and `bytes` span the same memory. */

@@ -1,6 +1,7 @@
 // What a worker thread runs: one long task, its scheduler loop.
 
 import { setImmediate as eventLoopTurn } from "node:timers/promises";
+import { recycle } from "../protocol/bytes.js";
 import { now } from "../protocol/clock.js";
 import { Bell } from "../ring/bell.js";
 import { SpinBudget } from "../ring/spin.js";
@@ -62,6 +63,7 @@ class Scheduler {
     if (switchboard.calls.size > 0 && seats.waits.look()) seats.outbox.report({ kind: "stalled" });
     seats.measure();
     forgetLastGuest();
+    recycle(null);
     seats.graveyard.tend(time);
     switchboard.flush();
     return !seats.dismissed;

@@ -1,7 +1,10 @@
+import { NO_BYTES, recycle } from "../../protocol/bytes.js";
 import { CID_LENGTH } from "../../protocol/cid.js";
 import { Answer, type Envelope } from "../../protocol/envelope.js";
 import { RingfenceError, toFault } from "../../protocol/errors.js";
 import { RUNTIME_EXPORTS } from "../../protocol/world.js";
+import { Link } from "../../ring/link.js";
+import { MAX_INLINE_BYTES } from "../../ring/records.js";
 import type { Agent } from "../agent.js";
 import { Fiber, type GuestFunction } from "../fiber.js";
 import { type Guest, Step } from "../guest.js";
@@ -121,6 +124,7 @@ export class ComponentGuest implements Guest, Importer {
   private deliver(envelope: Envelope): Step {
     const { memory } = this;
     const { headers, body } = envelope;
+    const bodyLength = body.length;
     if (envelope.target !== this.target.text) this.target = encodeName(envelope.target);
     if (envelope.command !== this.command.text) this.command = encodeName(envelope.command);
     if (envelope.sender !== this.sender.text) this.sender = encodeName(envelope.sender);
@@ -136,11 +140,16 @@ export class ComponentGuest implements Guest, Importer {
       const bodyAt = memory.write(body);
       memory.endLowering();
       this.arriving = null;
+      // A body that crossed on a port is this message's alone.
+      if (bodyLength > MAX_INLINE_BYTES && envelope.origin instanceof Link) {
+        envelope.body = NO_BYTES;
+        recycle(body);
+      }
       this.mayCall = true;
       // biome-ignore format: a pointer and its length belong together
       result = this.handler(
         targetAt, target.size, commandAt, command.size, senderAt, sender.size,
-        cidAt, CID_LENGTH, headersAt, countHeaders(headers), bodyAt, body.length,
+        cidAt, CID_LENGTH, headersAt, countHeaders(headers), bodyAt, bodyLength,
       );
     } catch (thrown) {
       if (thrown !== ALLOCATOR_PAUSED) throw thrown;
