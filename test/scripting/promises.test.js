@@ -24,6 +24,7 @@ describe("a start", () => {
     ['on("", () => 1);', "is not a command"],
     ['for (let n = 0; ; n++) on("c" + n, () => n);', "keep to 1024 commands"],
     ['JSON.parse("{");', "SyntaxError"],
+    ['#!/usr/bin/env node\nJSON.parse("{");', "SyntaxError"],
   ])("fails for %s", async (script, words) => {
     const host = await startHost();
     expect(await failure(mount(host, script))).toMatchObject({

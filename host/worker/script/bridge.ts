@@ -14,6 +14,7 @@ import { Handle, type Value, Values } from "./values.js";
 const MAX_DETAILS_BYTES = 2 * MAX_HEADER_BYTES;
 const MAX_TEXT_BYTES = 3 * (MAX_TEXT_LENGTH + 1);
 const ALL_JOBS = -1;
+const THROW_FIRST = Buffer.from("throw 0;");
 
 /** The host's side of the exchange with the prelude of one engine. */
 export class Bridge {
@@ -61,6 +62,17 @@ export class Bridge {
   *thrownBy(result: number): Work<Handle | null> {
     const thrown = yield* this.engine.run("takeException", this.engine.context, result);
     return thrown === 0 ? null : new Handle(thrown);
+  }
+
+  /**
+   * Runs none of `source`. The engine's flag for only compiling a module makes its C binding follow
+   * a pointer that was never set, so the module is run instead, behind a `throw` of its own.
+   */
+  *compiles(source: Uint8Array, name: string): Work<boolean> {
+    const guarded = Buffer.concat([THROW_FIRST, source]);
+    if (decodeText(source.subarray(0, 2)) === "#!") guarded.write("//", THROW_FIRST.length);
+    const thrown = yield* this.thrownBy(yield* this.values.evaluate(guarded, name, "module"));
+    return thrown === null || this.values.tagOf(thrown.pointer) === Tag.integer;
   }
 
   private *serve(count: number, at: number): Work<number> {

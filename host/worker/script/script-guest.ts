@@ -91,10 +91,9 @@ export class ScriptGuest implements Guest {
     const result = yield* bridge.values.evaluate(source, name, "module");
     const thrown = yield* bridge.thrownBy(result);
     if (thrown === null) return yield* bridge.tell(Notice.returned, undefined, undefined, new Handle(result));
+    yield* bridge.tell(Notice.threw, undefined, undefined, thrown);
     // A running script can throw a SyntaxError too, so only compiling it alone tells which this is.
-    const mistake = yield* bridge.thrownBy(yield* bridge.values.evaluate(source, name, "syntax"));
-    yield* bridge.tell(Notice.threw, undefined, undefined, mistake ?? thrown);
-    if (mistake === null) return;
+    if (yield* bridge.compiles(source, name)) return;
     const why = printable(this.clerk.answer?.error?.message ?? name);
     const fix = why.includes("could not load module") ? "; a script cannot import, so bundle it into one file" : "";
     throw new RingfenceError("rejected", `does not compile: ${why}${fix}`);

@@ -7,7 +7,6 @@ import { corrupted, type Engine, type Work } from "./engine.js";
 
 const SCRATCH_BYTES = 4096;
 const MODULE = 1;
-const COMPILE_ONLY = 1 << 5;
 
 /** A value in the engine, which its holder must free. */
 export class Handle {
@@ -78,9 +77,9 @@ export class Values {
   }
 
   /** Returns the result, which may be an exception. */
-  *evaluate(source: Uint8Array, name: string, as: "expression" | "module" | "syntax"): Work<number> {
+  *evaluate(source: Uint8Array, name: string, as: "expression" | "module"): Work<number> {
     const { engine } = this;
-    const flags = as === "expression" ? 0 : as === "module" ? MODULE : MODULE | COMPILE_ONLY;
+    const flags = as === "module" ? MODULE : 0;
     const sourceAt = yield* this.place(source);
     const nameAt = yield* this.place(encodeText(name));
     const result = yield* engine.run("evaluate", engine.context, sourceAt, source.length, nameAt, 0, flags);
