@@ -11,6 +11,7 @@ const MAX_PATTERNS = 256;
 const MAX_REPLICAS = 10_000;
 const MAX_CONFIG_LENGTH = 1024 * 1024;
 const MAX_FILE_NAME_LENGTH = 4096;
+const MAX_CONFIG_DEPTH = 256;
 const MAX_LAUNCH_DEPTH = 8;
 const COMMON_KEYS = ["contacts", "listens", "config", "replicas", "limits"];
 const BASE64 = /^[A-Za-z0-9+/]*={0,2}$/;
@@ -163,13 +164,15 @@ export class SpecReader {
   }
 }
 
+function isDeeperThan(value: unknown, depth: number): boolean {
+  if (typeof value !== "object" || value === null) return false;
+  return depth === 0 || Object.values(value).some((inner) => isDeeperThan(inner, depth - 1));
+}
+
 function readConfig(fields: Fields): string {
-  let config: string;
-  try {
-    config = JSON.stringify(fields.raw("config") ?? null);
-  } catch {
-    return fields.refuse("config", "is nested too deep; flatten it");
-  }
+  const value = fields.raw("config") ?? null;
+  if (isDeeperThan(value, MAX_CONFIG_DEPTH)) fields.refuse("config", "is nested too deep; flatten it");
+  const config = JSON.stringify(value);
   if (config.length > MAX_CONFIG_LENGTH) fields.refuse("config", "is over 1 MiB; send large data in a message");
   return config;
 }
