@@ -18,9 +18,6 @@ export const HEAD_INDEX = 32;
 export const WANTS_ROOM_INDEX = 64;
 export const DATA_START = 384;
 
-/** The bytes at the start of a record that are the ring's own. */
-export const SIZE_BYTES = 4;
-
 export function align(size: number): number {
   return (size + 7) & ~7;
 }

@@ -23,7 +23,7 @@ const open = (token, seconds = 0, ttl) => finish(unseal([KEY], Buffer.from(token
 
 describe("the specification's vectors", () => {
   const vectors = (name, context) => {
-    context.skip(!existsSync(VECTORS), "the Fernet vectors are not in ../shared/data/fernet");
+    context.skip(!existsSync(VECTORS), "the Fernet test vectors are not installed");
     const list = JSON.parse(readFileSync(new URL(name, VECTORS), "utf8"));
     expect(list.length).toBeGreaterThan(0);
     return list.map((each) => ({ ...each, key: parseKey(each.secret, "key"), seconds: Date.parse(each.now) / 1000 }));
