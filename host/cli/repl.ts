@@ -1,14 +1,17 @@
+import { setTimeout } from "node:timers/promises";
+import { isDeepStrictEqual } from "node:util";
 import type { Command } from "commander";
 import type { ControlClient } from "../admin/client.js";
 import { isFault, RingfenceError } from "../protocol/errors.js";
 import type { LogEntry } from "../protocol/log.js";
-import { WASM_PATH } from "../protocol/path.js";
 import { Session } from "./hub/session.js";
 import { type CompileFlag, compileOption } from "./shared/component.js";
 import { connect, isGap } from "./shared/connection.js";
 import { type DataFlag, dataOption } from "./shared/options.js";
 import { note } from "./shared/output.js";
 import { withOwnHost } from "./shared/own-host.js";
+
+const CATCH_UP_MS = 2000;
 
 interface Flags extends DataFlag, CompileFlag {
   readonly own?: boolean;
@@ -36,22 +39,32 @@ async function repl(flags: Flags): Promise<void> {
 async function attach(host: ControlClient, data: string): Promise<void> {
   const session = new Session(host);
   const logs = await host.logs({ follow: true, lines: 0 });
+  let shown = await latestLine(host);
   const following = async (): Promise<void> => {
     for await (const entry of logs) {
       if (isGap(entry)) note(`${entry.dropped} log lines were dropped`);
       else showLog(entry);
+      if (!isGap(entry)) shown = entry;
     }
     throw new RingfenceError("stopped", "the host has closed");
   };
   try {
     await Promise.race([converse(session, `the host that runs on ${data}`), following()]);
-    // Logs come on another connection. What the last command logged was sent before this is answered.
-    await host.invoke(WASM_PATH, "list");
+    // Logs come on another connection, so what the last command logged may still be on its way.
+    const last = await latestLine(host);
+    const isBehind = (): boolean => last !== null && !isDeepStrictEqual(shown, last) && (shown?.time ?? 0) <= last.time;
+    for (const until = Date.now() + CATCH_UP_MS; isBehind() && Date.now() < until; ) await setTimeout(5);
   } finally {
     session.end();
     logs.close();
     host.close();
   }
+}
+
+async function latestLine(host: ControlClient): Promise<LogEntry | null> {
+  let latest: LogEntry | null = null;
+  for await (const entry of await host.logs({ lines: 1 })) if (!isGap(entry)) latest = entry;
+  return latest;
 }
 
 async function converse(session: Session, where: string): Promise<void> {
