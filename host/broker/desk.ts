@@ -3,6 +3,7 @@ import { now } from "../protocol/clock.js";
 import { Answer, type Envelope, Kind } from "../protocol/envelope.js";
 import { type Fault, toFault } from "../protocol/errors.js";
 import { type Limits, mailboxBytes, messageBytes } from "../protocol/limits.js";
+import { LogLimit } from "../protocol/log-limit.js";
 import { Message, toAnswer } from "../protocol/message.js";
 import { quote } from "../protocol/text.js";
 import { Callers } from "../routing/callers.js";
@@ -47,8 +48,7 @@ export class Desk {
   lastError: Fault | null = null;
   private readonly mailbox: Mailbox;
   private readonly inHand = new Set<Envelope>();
-  private warnings = 0;
-  private warningsSince = 0;
+  private readonly warnings = new LogLimit(MAX_WARNINGS_PER_SECOND);
 
   constructor(
     readonly seat: number,
@@ -167,8 +167,7 @@ export class Desk {
   /** A guest can send failing events without end, so not every one is logged. All are counted. */
   private warn(envelope: Envelope, error: Fault): void {
     this.lastError = error;
-    if (now() - this.warningsSince > 1000) [this.warnings, this.warningsSince] = [0, now()];
-    if (++this.warnings > MAX_WARNINGS_PER_SECOND) return;
+    if (!this.warnings.take()) return;
     const what = `the event ${quote(envelope.command)} from ${envelope.sender} failed`;
     this.office.logs.write("warn", this.options.path, `${what}: ${error.code}: ${error.message}`, formatCid(envelope));
   }

@@ -89,17 +89,15 @@ export class Post {
   }
 
   /** As `call`, for one of a batch: it does not leave this thread until the pump is told. */
-  callLater(envelope: Envelope, waiter: Waiter): void {
-    const { switchboard } = this;
-    const fault = switchboard.invoke(envelope, switchboard.routes.get(envelope.target), waiter, now());
+  callLater(envelope: Envelope, waiter: Waiter, route = this.switchboard.routes.get(envelope.target)): void {
+    const fault = this.switchboard.invoke(envelope, route, waiter, now());
     if (fault !== null) waiter.settle(new Answer(fault, null));
   }
 
   /** As `call`, to one of the endpoints at the envelope's target. */
   callEndpoint(envelope: Envelope, endpoint: Endpoint, waiter: Waiter): void {
-    const fault = this.switchboard.invoke(envelope, { endpoints: [endpoint], grantees: [] }, waiter, now());
-    if (fault !== null) waiter.settle(new Answer(fault, null));
-    else this.pump.sent();
+    this.callLater(envelope, waiter, { endpoints: [endpoint], grantees: [] });
+    this.pump.sent();
   }
 
   invoke(from: Service, target: string, command: string, body?: unknown, options?: Sending): Promise<Reply> {
