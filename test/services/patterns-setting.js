@@ -28,7 +28,8 @@ export async function setUp(spec = {}, options = {}) {
     seen.push(message);
     throw new RingfenceError("invalid", "not like that");
   });
-  host.listen("/to/held", () => released.then(() => "late"), { concurrency: 5000 });
+  // Room for every call that an app may have under way, however far this thread falls behind.
+  host.listen("/to/held", () => released.then(() => "late"), { concurrency: 5000, limits: { mailbox: 5000 } });
   const reports = gather(host, "/report");
   await host.spawn({ module: CALLER, listen: "/caller", contacts: ["/to/**", "/report"], ...spec });
   const ask = async (command, order) => (await host.invoke("/caller", command, order)).text();
