@@ -19,21 +19,34 @@ export function useBrowser(args = []) {
     const page = await browser.newPage({ viewport: { width: 1280, height: 800 } });
     page.setDefaultTimeout(90_000);
     const faults = [];
+    const refusals = [];
     page.on("pageerror", (error) => faults.push(error.message));
     page.on("dialog", (dialog) => dialog.accept());
-    page.on("console", (line) => /Content.Security.Policy|Trusted/.test(line.text()) && faults.push(line.text()));
+    page.on("console", (line) => /Content.Security.Policy|Trusted/.test(line.text()) && refusals.push(line.text()));
     onTestFinished(async () => {
+      await page.unrouteAll({ behavior: "ignoreErrors" });
       await page.close();
-      expect(faults).toEqual([]);
+      expect([...faults, ...(page.breaksPolicy ? [] : refusals)]).toEqual([]);
     });
     await page.goto(url);
     return Object.assign(page, {
-      faults,
-      tab: (name) => page.getByRole("navigation").getByRole("link", { name }).click(),
+      /** What the browser has said of the page's policy. That fails the test, unless it sets `breaksPolicy`. */
+      refusals,
+      breaksPolicy: false,
+      tab: (name) => turnTo(page, page.getByRole("navigation").getByRole("link", { name })),
       push: (name, within = page) => within.getByRole("button", { name, exact: true }).click(),
       row: (text) => page.locator("tbody tr", { hasText: text }),
       /** Waits until the text is on the page. */
       sees: (text) => page.locator("main").getByText(text).first().waitFor(),
     });
   };
+}
+
+/** A click returns before `hashchange` fires, and until then a locator would match the page that is leaving. */
+async function turnTo(page, tab) {
+  await tab.evaluate(({ hash }) => {
+    window.turned = hash === location.hash || new Promise((resolve) => addEventListener("hashchange", () => resolve()));
+  });
+  await tab.click();
+  await page.evaluate(() => window.turned);
 }

@@ -33,8 +33,19 @@ describe.skipIf(lacksChromium)("in a browser", () => {
     const page = await open(`${control.url}/#token=stale`);
     await page.sees("That token is not this host's");
     expect(await page.content()).not.toMatch("/clock");
+
+    // The answer to a request with the old token comes only once the new one is in.
+    await page.evaluate(`window.api = import("/api.js")`);
+    await page.evaluate(async () => {
+      const [{ request }, { fetch }] = [await window.api, window];
+      const opened = new Promise((resolve) => addEventListener("submit", resolve));
+      window.fetch = (...call) => opened.then(() => fetch(...call));
+      const answer = request("GET", "host").catch(({ code }) => code);
+      Object.assign(window, { fetch, answer });
+    });
     await page.getByLabel("Link or token").fill(` ${control.link} `);
     await page.push("Open");
+    expect(await page.evaluate(() => window.answer)).toBe("denied");
     await page.sees("/clock");
 
     const linked = await open(control.link);
@@ -54,7 +65,7 @@ describe.skipIf(lacksChromium)("in a browser", () => {
     await host.publish("/parrot", "fail", MARKUP);
     await host.invoke("/services/view", "frag", { fragment: { path: "/sign", kind: "text", text: MARKUP } });
 
-    const page = await open(`${control.url}/icon.svg`);
+    const page = await open("about:blank");
     const origins = new Set();
     page.on("request", (request) => origins.add(new URL(request.url()).origin));
     await page.goto(control.link);
@@ -80,10 +91,12 @@ describe.skipIf(lacksChromium)("in a browser", () => {
     expect([...origins]).toEqual([control.url]);
 
     // Were a page ever to try, the browser would refuse.
+    expect(page.refusals).toEqual([]);
+    page.breaksPolicy = true;
     await expect(
       page.locator("main").evaluate((main, markup) => main.insertAdjacentHTML("beforeend", markup), MARKUP),
     ).rejects.toThrow(/TrustedHTML/);
-    await expect.poll(() => page.faults.splice(0).join()).toMatch(/Trusted/);
+    await expect.poll(() => page.refusals.join()).toMatch(/Trusted/);
   });
 
   test("another site can neither send, read nor frame, even if it knows the token", async () => {
@@ -93,6 +106,7 @@ describe.skipIf(lacksChromium)("in a browser", () => {
     await once(site.listen(0, "127.0.0.1"), "listening");
     onTestFinished(() => site.close().closeAllConnections());
     const page = await open(`http://localhost:${site.address().port}/`);
+    page.breaksPolicy = true;
     const url = `${control.url}/v1/invoke?target=/x&command=y`;
     const attempt = (url, init) =>
       page.evaluate(
@@ -107,10 +121,13 @@ describe.skipIf(lacksChromium)("in a browser", () => {
     expect(await attempt(url, { method: "POST", mode: "no-cors" })).toBe("blocked");
     expect(await attempt(`${control.url}/health`)).toBe("blocked");
 
-    await page.setContent(
-      `<iframe src="${control.link}"></iframe><form method="post" action="${url}"><button>Go</button></form>`,
-    );
-    expect(await page.frames()[1].title()).not.toBe("Ringfence");
+    const [framing] = await Promise.all([
+      page.waitForEvent("requestfailed", (request) => request.isNavigationRequest()),
+      page.setContent(`<iframe src="${control.link}"></iframe>`),
+    ]);
+    expect(framing.failure().errorText).toMatch("BLOCKED");
+
+    await page.setContent(`<form method="post" action="${url}"><button>Go</button></form>`);
     const [response] = await Promise.all([page.waitForResponse(url), page.push("Go")]);
     expect(response.status()).toBe(403);
     await page.waitForURL(url);
@@ -121,6 +138,5 @@ describe.skipIf(lacksChromium)("in a browser", () => {
       403,
     );
     expect(heard).toEqual([]);
-    page.faults.length = 0;
   });
 });

@@ -1,9 +1,9 @@
-import { readFileSync, statSync, writeFileSync } from "node:fs";
+import { readFileSync, renameSync, statSync } from "node:fs";
 import { join } from "node:path";
 import { describe, expect, test } from "vitest";
 import { splitFirst, splitWords, unquote } from "#host/cli/hub/words.js";
 import { tempFolder } from "../support/host.js";
-import { GUESTS, output, ringfence, start, startOnTerminal, startUp, TOOL } from "./support.js";
+import { ENDLESS_BUILD, GUESTS, output, ringfence, start, startOnTerminal, startUp, TOOL } from "./support.js";
 
 const own = (lines) => ringfence(["repl", "--own"], { cwd: GUESTS, input: lines.join("\n") });
 
@@ -94,11 +94,11 @@ describe("from a pipe", () => {
 
   test("hub hot on swaps in a changed file", async () => {
     const greeter = (word) => `on("greet", () => "${word}");`;
-    const cwd = tempFolder({ "bar.js": greeter("old") });
+    const cwd = tempFolder({ "bar.js": greeter("old"), "bar.draft": greeter("new") });
     const hub = start(["repl"], { cwd, input: null });
     hub.child.stdin.write("hub run bar.js\nhub hot on\ngreet\n");
     await hub.until("stdout", "hot reload is on\nold\n");
-    writeFileSync(join(cwd, "bar.js"), greeter("new"));
+    renameSync(join(cwd, "bar.draft"), join(cwd, "bar.js"));
     await hub.until("stderr", /^\[\/bar\] reloaded/m);
     hub.child.stdin.write("greet\nhub hot off\nhub exit\n");
     expect(await hub.ended).toMatchObject({
@@ -140,7 +140,7 @@ describe.skipIf(process.platform === "win32")("on a terminal", () => {
     await type("gr", /Bar> .*gr/);
     await type("\t", /Bar> .*greet /);
     await type("Ada\r", "Hello Ada!");
-    await type(" nap 20000\r", "[/Bar] napping");
+    await type(" nap 29000\r", "[/Bar] napping");
     await type("\x03", "no longer waiting");
     await type("\x04", "");
     expect((await hub.ended).code).toBe(0);
@@ -160,10 +160,10 @@ describe.skipIf(process.platform === "win32")("on a terminal", () => {
   });
 
   test("a build shows progress, and clears it", async () => {
-    const cwd = tempFolder({ "bad.ts": "oops" });
-    const { stdout } = await startOnTerminal(["run", "bad.ts", "greet"], { cwd }).ended;
-    expect(stdout).toMatch(/\d s {2}building bad\.ts/);
-    expect(stdout).toContain("bad.ts\r\x1b[2Kerror: rejected: ");
+    const cwd = tempFolder({ "slow.ts": ENDLESS_BUILD });
+    const { stdout } = await startOnTerminal(["run", "slow.ts", "greet", "--compile-ms", "1000"], { cwd }).ended;
+    expect(stdout).toMatch(/\d s {2}building slow\.ts/);
+    expect(stdout).toContain("slow.ts\r\x1b[2Kerror: rejected: ");
   });
 });
 

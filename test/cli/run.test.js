@@ -66,7 +66,7 @@ describe("a failure is one message", () => {
   test.each([
     [["run", TOOL, "gret"], 1, 'unknown-command: /tool has no command "gret"; did you mean "greet"?'],
     [["run", TOOL, "secret"], 1, "unknown-command"],
-    [["run", TOOL, "spin", "--cpu-ms", "20"], 1, "cpu-limit"],
+    [["run", TOOL, "spin", "--cpu-ms", "700"], 1, "cpu-limit"],
     [["run", TOOL, "fail", "\x1b[2Jgone"], 1, "failed: \\u001b[2Jgone"],
     [["run", TOOL, "greet", "--cpu-ms", "1,5"], 1, "limits.cpuMs: expected a whole number"],
     [["run", TOOL, "greet", "--config", "{a:"], 1, "--config: expected JSON"],

@@ -9,6 +9,11 @@ export const MAIN = fileURLToPath(new URL("../../dist/cli/main.js", import.meta.
 export const GUESTS = fileURLToPath(new URL("guests", import.meta.url));
 export const TOOL = join(GUESTS, "tool.ts");
 
+/** The compiler's optimizer never finishes with this, so a test can act while it is being built. */
+export const ENDLESS_BUILD = `export * from "ringfence/guest-sdk/exports";
+function f(n: i32): i32 { return f(n + 1) + f(n + 2); }
+f(0);`;
+
 /** Starts a program, and gathers what it writes. `ended` resolves to that, with `code` and `signal`. */
 export function launch(program, words, { cwd, env, input } = {}) {
   // Test files compile side by side, often on a busy machine.

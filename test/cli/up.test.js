@@ -3,7 +3,7 @@ import { join } from "node:path";
 import { describe, expect, test } from "vitest";
 import { readHostOptions } from "#host/cli/shared/host-flags.js";
 import { tempFolder } from "../support/host.js";
-import { jsonLines, ringfence, start, startUp, TOOL } from "./support.js";
+import { ENDLESS_BUILD, jsonLines, ringfence, start, startUp, TOOL } from "./support.js";
 
 const ESCAPE = "\x1b]0;owned\x07\nforged";
 const ESCAPED = "\\u001b]0;owned\\u0007\\nforged";
@@ -61,8 +61,8 @@ describe("up", () => {
   });
 
   test("stops cleanly on a signal that comes while it builds", async () => {
-    const cwd = tempFolder({ "app.json5": JSON.stringify({ tool: { module: TOOL } }) });
-    const up = start(["up", "app.json5", "--drain-ms", "0"], { cwd, env: { RINGFENCE_CACHE: tempFolder() } });
+    const cwd = tempFolder({ "app.json5": "{ slow: { module: 'slow.ts' } }", "slow.ts": ENDLESS_BUILD });
+    const up = start(["up", "app.json5", "--drain-ms", "0"], { cwd });
     await expect.poll(() => existsSync(join(cwd, ".ringfence/control.json"))).toBe(true);
     up.child.kill("SIGTERM");
     expect(await up.ended).toMatchObject({ code: 0, stdout: "" });
@@ -104,7 +104,9 @@ describe("on a running host", () => {
     const spec = ["--contacts", "/b=tool.ts", "--listens", "/c/**", "--replicas", "2", "--memory-mb", "8"];
     expect(await host.output(["spawn", "tool.ts", "--listen", "/a", ...spec])).toBe("/a\n");
     expect(await host.output(["invoke", "/a", "send", "invoke /b greet"])).toBe("Hello Ada!");
-    expect(await host.output(["ps"])).toMatch(/^PATH +KIND +STATE.*\n\/a +wasm +running +1 +0 +1 +0 +0 .*\n\/b .*\n$/);
+    await expect
+      .poll(() => host.output(["ps"]))
+      .toMatch(/^PATH +KIND +STATE.*\n\/a +wasm +running +1 +0 +1 +0 +0 .*\n\/b .*\n$/);
     const detail = { contacts: ["/b"], limits: { memoryMb: 8 }, details: { module: TOOL, replicas: 2 } };
     expect(JSON.parse(await host.output(["ps", "/a", "--json"]))).toMatchObject(detail);
     expect(await host.output(["ps", "/a"])).toMatch(/^commands +greet, .*odd\\u202ename/m);
@@ -167,6 +169,7 @@ describe("on a running host", () => {
     expect((await host.output(["logs", "--cid", cid])).replace(/^\S+ /, "")).toBe(`info  /tool [${cid}] ${ESCAPED}\n`);
     expect(jsonLines(await host.output(["logs", "--level", "warn", "--json"]))).toMatchObject([{ text: "careful" }]);
     expect(await host.output(["logs", "/other/**"])).toBe("");
+    await host.until("stderr", /careful.*\n/);
     expect(jsonLines(host.seen().stderr)).toContainEqual({
       time: expect.any(Number),
       level: "info",

@@ -12,13 +12,14 @@ export class ApiError extends Error {
 export const session = new EventTarget();
 
 export async function request(method, route, query = {}, { headers, ...options } = {}) {
-  const authorization = `Bearer ${sessionStorage.getItem("token")}`;
-  const init = { method, headers: { authorization, ...headers }, ...options };
+  const token = sessionStorage.getItem("token");
+  const init = { method, headers: { authorization: `Bearer ${token}`, ...headers }, ...options };
   const response = await fetch(`/v1/${route}?${toQuery(query)}`, init).catch(() => {
     throw new ApiError("stopped", "the host does not answer");
   });
   if (response.ok) return response;
-  if (response.status === 401) session.dispatchEvent(new Event("locked"));
+  // The refusal of an earlier token says nothing of the one that has been given since.
+  if (response.status === 401 && token === sessionStorage.getItem("token")) session.dispatchEvent(new Event("locked"));
   const { code, message } = await response.json().catch(() => ({ code: "failed", message: response.statusText }));
   throw new ApiError(code, message, response.headers.get("ringfence-cid"));
 }

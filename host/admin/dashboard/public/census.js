@@ -43,6 +43,7 @@ class Census extends EventTarget {
   periodMs = MIN_PERIOD_MS;
   error = null;
   #known = new Map();
+  #asking = Promise.resolve();
 
   start() {
     repeat(null, async () => {
@@ -51,7 +52,13 @@ class Census extends EventTarget {
     });
   }
 
-  async refresh() {
+  /** One listing at a time, so that an older one never replaces a newer. */
+  refresh() {
+    this.#asking = this.#asking.then(() => this.#ask());
+    return this.#asking;
+  }
+
+  async #ask() {
     try {
       this.#take(await ask("/services/wasm", "list", { all: true }), performance.now());
       this.error = null;
