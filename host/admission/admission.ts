@@ -29,11 +29,14 @@ export interface AdmittedProgram {
   readonly program: Program;
   /** The files that it was made from, or that would change it if they appeared. */
   readonly files: readonly string[];
+  /** Differs between two admissions of a module when the content of one of its files does. */
+  readonly edition: string;
 }
 
 interface Remembered {
   readonly program: Program;
   readonly dependencies: readonly Dependency[];
+  readonly edition: string;
   readonly bytes: number;
 }
 
@@ -70,7 +73,7 @@ export class Admission {
       }
       this.remember(key, known);
       const imported = known.dependencies.map(([name]) => resolve(folder, name));
-      return { program: known.program, files: [...new Set(file ? [file, ...imported] : [])] };
+      return { program: known.program, files: [...new Set(file ? [file, ...imported] : [])], edition: known.edition };
     });
   }
 
@@ -111,7 +114,7 @@ export class Admission {
     const program = { module: await WebAssembly.compile(wasm), initialPages, maximumPages, models };
     const isHeavy = WebAssembly.Module.exports(program.module).some(({ name }) => name === RUNTIME_EXPORTS.warmUp);
     if (isHeavy) await this.threads.run("warmUp", program, client);
-    return { program, dependencies, bytes: wasm.length };
+    return { program, dependencies, edition: digest(key, JSON.stringify(dependencies)), bytes: wasm.length };
   }
 
   private remember(key: string, entry: Remembered): void {

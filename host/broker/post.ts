@@ -8,7 +8,7 @@ import { type Message, Reply } from "../protocol/message.js";
 import type { Callback } from "../protocol/outcome.js";
 import { checkCommand, PUBLISH_PATH, resolvePath } from "../protocol/path.js";
 import { type Delivery, publishHeaders } from "../protocol/publish.js";
-import { sendOutcome } from "../routing/callback.js";
+import { failedInBackground, sendOutcome } from "../routing/callback.js";
 import { denied, isContact, isGrantee } from "../routing/contacts.js";
 import type { Endpoint } from "../routing/routes.js";
 import type { Switchboard } from "../routing/switchboard.js";
@@ -157,7 +157,7 @@ export class Post {
     const settle = (answer: Answer): void => {
       const { error } = answer;
       if (callback && !this.isClosed) sendOutcome(switchboard, from.id, started, answer, callback, warn);
-      else if (error) warn(`a call to ${started.target} in the background failed: ${error.code}: ${error.message}`);
+      else if (error) warn(failedInBackground(started.target, error));
       this.pump.sent();
     };
     this.call(envelope, { settle });

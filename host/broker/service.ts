@@ -79,7 +79,7 @@ export class Service implements Contacts, Rights {
     readonly id: number,
     readonly path: string,
     /** `wasm`, `script`, `built-in`, `host`, or the name of the built-in that mounted it. */
-    readonly kind: string,
+    public kind: string,
     readonly app: App,
     rights: Rights,
   ) {

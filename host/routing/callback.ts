@@ -2,6 +2,7 @@ import { encodeBody, NO_BYTES } from "../protocol/bytes.js";
 import { type Cid, parseCid } from "../protocol/cid.js";
 import { now } from "../protocol/clock.js";
 import { Answer, Envelope } from "../protocol/envelope.js";
+import type { Fault } from "../protocol/errors.js";
 import { type Callback, outcomeOf, replyTooLarge, type Started } from "../protocol/outcome.js";
 import type { Switchboard } from "./switchboard.js";
 
@@ -35,4 +36,9 @@ export function sendOutcome(
   const settle = ({ error }: Answer): void => (error ? lost(error.message) : done(null));
   const fault = switchboard.offer(envelope, route, { settle }, now());
   if (fault) lost(fault.message);
+}
+
+/** What is logged of a call whose outcome nobody asked for. */
+export function failedInBackground(target: string, error: Fault): string {
+  return `a call to ${target} in the background failed: ${error.code}: ${error.message}`;
 }

@@ -149,8 +149,8 @@ export class Agent implements Cid {
     else this.callUnlessHeld(envelope, timeoutMs, waiter);
   }
 
-  /** Returns the call's cid. */
-  invokeAsync(envelope: Envelope, timeoutMs: number, typed: Callback | null): string {
+  /** Returns the call's cid. Without a callback, its answer `isKept` for `wait`, or else only a failure is logged. */
+  invokeAsync(envelope: Envelope, timeoutMs: number, typed: Callback | null, isKept = true): string {
     this.address(envelope);
     const callback = typed && {
       target: this.reachable(typed.target, "callback.target"),
@@ -159,7 +159,7 @@ export class Agent implements Cid {
     stampNewCid(envelope);
     if (timeoutMs > 0) envelope.deadline = now() + timeoutMs;
     this.background ??= new BackgroundCalls(this.placement, this.app, this.post, (text) => this.warn(text));
-    const call = this.background.open(envelope, callback);
+    const call = this.background.open(envelope, callback, isKept);
     if (!this.hold(envelope, () => this.send(envelope, call, now()))) this.send(envelope, call, now());
     return formatCid(envelope);
   }

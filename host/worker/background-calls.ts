@@ -5,7 +5,7 @@ import { RingfenceError } from "../protocol/errors.js";
 import { mailboxBytes } from "../protocol/limits.js";
 import type { Callback, Started } from "../protocol/outcome.js";
 import { quote } from "../protocol/text.js";
-import { sendOutcome } from "../routing/callback.js";
+import { failedInBackground, sendOutcome } from "../routing/callback.js";
 import type { Placement } from "../routing/control.js";
 import { timedOut } from "../routing/switchboard.js";
 import type { Agent, Post, Waiting } from "./agent.js";
@@ -65,7 +65,7 @@ export class BackgroundCalls {
   }
 
   /** Returns the waiter to send `envelope` with. Throws `busy`. */
-  open(envelope: Envelope, callback: Callback | null): Waiter {
+  open(envelope: Envelope, callback: Callback | null, isKept: boolean): Waiter {
     const { app, placement } = this;
     const { size, target, command } = envelope;
     if (app.backgroundCalls >= MAX_UNDERWAY || !this.fits(size)) {
@@ -85,6 +85,7 @@ export class BackgroundCalls {
         sendOutcome(this.post.switchboard, placement.senderId, started, answer, callback, close);
       return { settle: (answer) => this.inTurn(answer, send) };
     }
+    if (!isKept) return { settle: ({ error }) => close(error && failedInBackground(target, error)) };
     const call: KeptCall = new KeptCall(target, (answer) => {
       close(null);
       this.finish(cid, call, answer);

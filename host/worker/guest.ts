@@ -32,4 +32,6 @@ export interface Guest {
   resume(): Step;
   /** The answer to the message that is done. */
   takeAnswer(): Answer;
+  /** It will never run again. */
+  dismiss?(): void;
 }

@@ -116,6 +116,7 @@ export class Instance implements Principal {
 
   dismiss(): void {
     this.isParked = false;
+    this.guest?.dismiss?.();
     this.guest = null;
     this.envelope = null;
     this.agent.dismiss();

@@ -3,6 +3,7 @@ import { createRequire } from "node:module";
 import { basename, resolve } from "node:path";
 import { type AdmittedProgram, type Request, readModuleFile } from "../../admission/admission.js";
 import { ENGINE_PACKAGE } from "../../admission/engine/names.js";
+import { digest } from "../../admission/files.js";
 import { RingfenceError, toFault } from "../../protocol/errors.js";
 import { MEBIBYTE } from "../../protocol/limits.js";
 import { printable, quote } from "../../protocol/text.js";
@@ -26,7 +27,7 @@ export async function admitScript(context: Context, request: Request): Promise<A
   const name = file === null ? INLINE_NAME : printable(basename(file));
   const source = toUtf8(file === null ? readInline(given) : readScriptFile(file, request), name);
   const program: ScriptProgram = { ...(await context.use(loadEngine)), script: { name, source } };
-  return { program, files: file === null ? [] : [resolve(folder, file)] };
+  return { program, files: file === null ? [] : [resolve(folder, file)], edition: digest(source) };
 }
 
 async function loadEngine({ admission }: Context): Promise<Program> {
