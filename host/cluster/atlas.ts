@@ -41,6 +41,7 @@ export class Atlas {
       if (paths.size >= MAX_PLACES_PER_HOST) throw new Malformed(`it claims more than ${MAX_PLACES_PER_HOST} paths`);
       this.pathsOf.set(session, paths.add(path));
       hosts.set(session, place);
+      this.own.witness(place);
     }
     if (hosts.size > 0) this.places.set(path, hosts);
     else this.places.delete(path);

@@ -16,7 +16,7 @@ export interface Receiver {
   readonly id: number;
   /** Null for host code. */
   readonly service: Lineage | null;
-  /** When it came, by its host's calendar. This only ever decides an order. */
+  /** When it came: by its host's calendar, but after all that its host had heard of. This only ever decides an order. */
   readonly since: number;
   readonly isLastResort: boolean;
   readonly isStarting: boolean;

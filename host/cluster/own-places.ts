@@ -58,6 +58,11 @@ export class OwnPlaces {
       if (this.directory.owner(path)?.state !== "starting") this.directory.publish(path);
   }
 
+  /** Whoever comes here after this ranks behind the receivers of `place`, whatever the hosts' calendars say. */
+  witness({ receivers }: Place): void {
+    for (const { since } of receivers) this.lastArrival = Math.max(this.lastArrival, since);
+  }
+
   tellAll(session: Session): void {
     if (!this.isWithdrawn) for (const { note } of this.places.values()) session.stream.write(note);
     session.tell({ kind: "ready" });
