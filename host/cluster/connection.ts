@@ -8,7 +8,6 @@ import {
   connect,
   credsAuthenticator,
   type NatsConnection,
-  TimeoutError,
 } from "@nats-io/transport-node";
 import { RingfenceError } from "../protocol/errors.js";
 import { decodeTextFile } from "../protocol/text-file.js";
@@ -170,6 +169,6 @@ function explain(cause: unknown, { servers, tls }: ClusterOptions): RingfenceErr
   let fix = "start it with nats-server -js, or check the url";
   if (/tls|ssl|certificate|routines/i.test(why)) fix = "check the tls settings against the server's";
   // A server that dislikes a client's certificate says so only in its own log.
-  else if (tls && cause instanceof TimeoutError) fix = "check the url, and whether the server wants another tls.cert";
+  else if (tls && !/refused/i.test(why)) fix = "check the url, and whether the server wants another tls.cert";
   return new RingfenceError("failed", `options.nats: cannot connect to ${where}: ${why}; ${fix}`, { cause });
 }

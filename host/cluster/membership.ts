@@ -5,6 +5,7 @@ import type { Logs } from "../broker/logs.js";
 import { now } from "../protocol/clock.js";
 import { RingfenceError } from "../protocol/errors.js";
 import type { LogLevel } from "../protocol/log.js";
+import { LogLimit } from "../protocol/log-limit.js";
 import { HOST_PATH } from "../protocol/path.js";
 import { printable, shorten } from "../protocol/text.js";
 import type { Connection } from "./connection.js";
@@ -43,7 +44,9 @@ export class Membership {
   private timer: NodeJS.Timeout | undefined;
   private ticks = 0;
   private tickedAt = now();
-  private quietUntil = 0;
+  private readonly complaints = new LogLimit(1, QUIET_MS);
+  /** While this host joins, those that it was told of and that have not left since. */
+  private readonly expected = new Set<string>();
 
   constructor(
     private readonly connection: Connection,
@@ -73,15 +76,17 @@ export class Membership {
     this.subscribe(`${prefix}.host.${connection.hostId}.data`, (message) => this.hearSegment(message));
     this.timer = setInterval(() => this.tick(), this.beatMs / TICKS_PER_BEAT);
     const first = await this.callRoll();
-    if (first?.state === "joined") this.refusal ??= objection(this.keys, first);
+    const refusal = first && objection(this.keys, first);
+    if (first?.state === "joined") this.refusal ??= refusal;
     this.checkWelcome();
+    if (first && !refusal) for (const id of [first.id, ...first.others]) this.expected.add(id);
+    this.expected.delete(connection.hostId);
     this.subscribe(`${prefix}.beat`, (message) => this.hearBeat(message));
     this.beat();
     connection.watch((isUp) => this.connectionChanged(isUp));
-    if (first === null) await sleep(FIRST_HOST_WAIT_MS);
-    const expected = first ? [first.id, ...first.others].filter((id) => id !== connection.hostId) : [];
+    if (first === null || refusal) await sleep(FIRST_HOST_WAIT_MS);
     const isComplete = (): boolean =>
-      [...expected, ...this.sessions.keys()].every((id) => this.sessions.get(id)?.isReady);
+      [...this.expected, ...this.sessions.keys()].every((id) => this.sessions.get(id)?.isReady);
     for (const until = now() + this.beatMs; !this.refusal && !isComplete() && now() < until; ) await sleep(POLL_MS);
     this.checkWelcome();
     this.state = "joined";
@@ -158,6 +163,7 @@ export class Membership {
     if (reply?.startsWith(`${prefix}.inbox.`) && beat.state === "joining") {
       connection.publish(reply, this.heartbeat(this.responsive.map(({ member }) => member.id)));
     }
+    if (beat.state === "gone") this.expected.delete(beat.id);
     const session = this.sessions.get(beat.id);
     if (session === undefined) {
       if (beat.state !== "gone") this.meet(beat);
@@ -261,9 +267,7 @@ export class Membership {
 
   /** For what a stranger can cause without end. */
   private complain(text: string): void {
-    if (now() < this.quietUntil) return;
-    this.quietUntil = now() + QUIET_MS;
-    this.log("error", text);
+    if (this.complaints.take()) this.log("error", text);
   }
 
   private log(level: LogLevel, text: string): void {

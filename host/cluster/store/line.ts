@@ -1,7 +1,6 @@
 import type { Lease } from "../../store/store.js";
 import type { Calls } from "./calls.js";
 import { Front, type Head } from "./front.js";
-
 import type { Tidings } from "./news.js";
 import { Turn } from "./turn.js";
 import type { Works } from "./works.js";

@@ -1,8 +1,10 @@
 import type { Subscription } from "@nats-io/transport-node";
+import { MAX_PATH_BYTES } from "../../protocol/path.js";
 import type { Connection } from "../connection.js";
 
 /** `changed`: a topic has gained or lost messages. `thinned`: it loses some out of order. `free`: no host has its turn. */
-export type Tidings = "changed" | "thinned" | "free";
+const TIDINGS = ["changed", "thinned", "free"] as const;
+export type Tidings = (typeof TIDINGS)[number];
 
 /** Tells every host, this one at once, when a topic is worth a look. News may be lost, so hosts also poll. */
 export class News {
@@ -18,15 +20,15 @@ export class News {
     this.subscription = connection.nats.subscribe(`${this.prefix}*.*`, {
       callback: (error, message) => {
         if (error) return;
-        const [tidings, from] = message.subject.slice(this.prefix.length).split(".");
-        if (from !== teller) hear(tidings as Tidings, message.string());
+        const [word, from] = message.subject.slice(this.prefix.length).split(".");
+        const tidings = TIDINGS.find((each) => each === word);
+        if (tidings && from !== teller && message.data.length <= MAX_PATH_BYTES) hear(tidings, message.string());
       },
     });
   }
 
   tell(tidings: Tidings, topic: string): void {
-    const { isUp, nats } = this.connection;
-    if (isUp && !nats.isClosed()) nats.publish(`${this.prefix}${tidings}.${this.teller}`, topic);
+    this.connection.publish(`${this.prefix}${tidings}.${this.teller}`, topic);
     this.hear(tidings, topic);
   }
 

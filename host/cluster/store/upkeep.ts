@@ -55,7 +55,10 @@ export class Upkeep {
     const { ledger, link } = this.works;
     const [owners, start] = [[...ledger.refused], now()];
     ledger.refused.clear();
-    await audit(this.works, owners, this.stop.signal);
+    await audit(this.works, owners, this.stop.signal).catch((error) => {
+      for (const owner of owners) ledger.refused.add(owner);
+      throw error;
+    });
     this.restsUntil = now() + REST_FACTOR * (now() - start - link.connection.options.leaseMs);
     this.routineAt = now() + ROUTINE_AUDIT_MS;
   }
