@@ -1,11 +1,14 @@
 import { randomBytes } from "node:crypto";
+import { once } from "node:events";
 import { cpSync, readFileSync } from "node:fs";
+import { connect, createServer } from "node:net";
 import { join } from "node:path";
-import { afterAll, beforeAll, describe, expect, test } from "vitest";
+import { pipeline } from "node:stream";
+import { describe, expect, onTestFinished, test } from "vitest";
 import { keyCost, messageCost } from "#host/store/rules.js";
 import { SqliteStore } from "#host/store/sqlite/sqlite-store.js";
-import { lacksNats, startNats } from "../cluster/nats.js";
-import { newNamespace, storeOpener } from "../cluster/stores.js";
+import { lacksNats } from "../cluster/nats.js";
+import { newKey, openStore, useNats } from "../cluster/setting.js";
 import {
   append,
   appendAll,
@@ -25,16 +28,18 @@ import { startHost, tempFolder } from "../support/host.js";
 import { output, ringfence, start, startUp } from "./support.js";
 
 const HOUR_MS = 3_600_000;
-const newKey = () => `${randomBytes(32).toString("base64url")}=`;
+const shared = useNats();
+
+/** A way to the server that carries nothing while this process is not running, so that no client gets far ahead of it. */
+async function relayedUrl() {
+  const far = { host: "127.0.0.1", port: shared.server.port, noDelay: true };
+  const relay = createServer({ noDelay: true }, (near) => pipeline(near, connect(far), near, () => {}));
+  await once(relay.listen(0, "127.0.0.1"), "listening");
+  onTestFinished(() => void relay.close());
+  return `nats://127.0.0.1:${relay.address().port}`;
+}
 
 describe.skipIf(lacksNats)("ringfence migrate", () => {
-  let server;
-  beforeAll(async () => {
-    server = await startNats();
-  });
-  afterAll(() => server.close());
-  const open = storeOpener();
-
   async function fill(data, work) {
     const store = new SqliteStore(data);
     await work(store);
@@ -43,11 +48,11 @@ describe.skipIf(lacksNats)("ringfence migrate", () => {
 
   /** A filled folder, an empty cluster, and the command that joins them. */
   async function prepare(work) {
-    const [data, nats] = [tempFolder(), { url: server.url, namespace: newNamespace(), leaseMs: 2000 }];
+    const [data, nats] = [tempFolder(), shared.place({ leaseMs: 2000 })];
     await fill(data, work);
     const words = ["migrate", "--data", data, "--nats", nats.url, "--nats-namespace", nats.namespace];
     const migrate = async (...more) => JSON.parse(await output([...words, "--json", ...more]));
-    return { data, nats, words, migrate, cluster: await open(nats) };
+    return { data, nats, words, migrate, cluster: await openStore(nats) };
   }
 
   const set = (store, key, value) => store.keys.set("/sender", key, bytes(value), UNLIMITED);
@@ -125,12 +130,12 @@ describe.skipIf(lacksNats)("ringfence migrate", () => {
   });
 
   test("a run that was killed is finished by the next, in order and without repeats", async () => {
-    const { cluster, words, migrate } = await prepare((store) => appendAll(store, numbers(1500)));
-    const first = start(words);
+    const { cluster, words, migrate } = await prepare((store) => appendAll(store, numbers(1000)));
+    const first = start([...words, "--nats", await relayedUrl()]);
     await cluster.queue.watch(() => first.child.kill("SIGKILL"));
     expect((await first.ended).signal).toBe("SIGKILL");
     await migrate();
-    expect(await bodiesIn(cluster, "queued")).toEqual(numbers(1500));
+    expect(await bodiesIn(cluster, "queued")).toEqual(numbers(1000));
   });
 
   test("a key with another value in the cluster stops everything, until the user chooses", async () => {

@@ -110,6 +110,7 @@ describe.skipIf(lacksNats)("across hosts", () => {
     expect(await outcome(a.invoke("/a/b/_INBOX/x", "x"))).toBe("!not-found");
     await spy.nats.flush();
     expect([...subjects].filter((subject) => /\.host\.[0-9a-f]{16}\.data$/.test(subject))).toHaveLength(2);
-    expect([...subjects].filter((subject) => /INBOX|SYS|a b|xxx|a\.b/.test(subject))).toEqual([]);
+    const fixed = /^ringfence\.\w+\.(beat|host\.\w{16}\.(beat|data)|inbox\.\w+\.\w+)$|^\$JS\.[A-Z.]+RINGFENCE_\w+$/;
+    expect([...subjects].filter((subject) => !fixed.test(subject) && !subject.startsWith("$JS.EVENT."))).toEqual([]);
   });
 });

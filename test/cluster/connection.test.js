@@ -2,22 +2,35 @@ import { execFileSync, spawnSync } from "node:child_process";
 import { join } from "node:path";
 import { fileURLToPath } from "node:url";
 import { nkeys } from "@nats-io/transport-node";
-import { describe, expect, onTestFinished, test } from "vitest";
+import { describe, expect, test } from "vitest";
 import { readClusterOptions } from "#host/cluster/options.js";
+import { ringfence, startUp } from "../cli/support.js";
 import { ask } from "../support/actor.js";
 import { failure, tempFolder } from "../support/host.js";
-import { lacksNats, startNats } from "./nats.js";
-import { joinHost } from "./setting.js";
-
-async function serverWith(config) {
-  const server = await startNats(config);
-  onTestFinished(() => server.close());
-  return server;
-}
+import { lacksNats } from "./nats.js";
+import { joinHost, LONG_LEASE_MS, ownNats, SECRET_KEY } from "./setting.js";
 
 async function expectCluster(first, second = first) {
   (await joinHost(first)).listen("/p", () => "reached");
   expect(await ask(await joinHost(second), "/p", "go")).toBe("reached");
+}
+
+/** A host that `up` starts with `flags` reaches one that has the `nats` option. Files are named from `cwd`. */
+async function expectUpJoins(nats, flags, cwd) {
+  (await joinHost(nats)).listen("/up", () => "reached");
+  const env = { RINGFENCE_SECRET_KEY: SECRET_KEY, RINGFENCE_NATS_LEASE_MS: String(LONG_LEASE_MS) };
+  const up = await startUp(["--nats", nats.url, ...flags], { cwd, env });
+  expect(await up.output(["invoke", "/up", "go"])).toMatch(/^reached/);
+  expect(await up.output(["publish", "/up", "go"])).toMatch(/^\d+-\w{8}/);
+  up.child.kill("SIGTERM");
+  expect((await up.ended).code).toBe(0);
+}
+
+/** What `up` says as it refuses to start. */
+async function upRefusal(url, flags, cwd) {
+  const { code, stderr } = await ringfence(["up", "--port", "0", "--workers", "1", "--nats", url, ...flags], { cwd });
+  expect(code).toBe(1);
+  return stderr;
 }
 
 describe("options", () => {
@@ -66,7 +79,7 @@ test("a host without the option loads no NATS code", () => {
 
 describe.skipIf(lacksNats)("connecting", () => {
   test("a server that is not there is named, with the fix", async () => {
-    const server = await serverWith();
+    const server = await ownNats();
     await server.stop();
     const { message } = await failure(joinHost({ url: server.url }));
     expect(message).toMatch(`cannot connect to NATS at 127.0.0.1:${server.port}: connection refused; start it`);
@@ -75,7 +88,7 @@ describe.skipIf(lacksNats)("connecting", () => {
   test("a user and password, whose rights need not go beyond the documented ones", async () => {
     const allowed = '["ringfence.shop.>", "$JS.API.>"]';
     const rights = `permissions: { publish: ${allowed}, subscribe: "ringfence.shop.>" }`;
-    const { url } = await serverWith(`authorization { users: [{ user: me, password: "p@ss", ${rights} }] }`);
+    const { url } = await ownNats(`authorization { timeout: 60, users: [{ user: me, password: "p@ss", ${rights} }] }`);
     const login = { url, user: "me", password: "p@ss", namespace: "shop" };
     await expectCluster(login, { url: url.replace("//", "//me:p%40ss@"), namespace: "shop" });
     expect(await failure(joinHost({ ...login, password: "wrong" }))).toMatchObject({ code: "denied" });
@@ -83,20 +96,22 @@ describe.skipIf(lacksNats)("connecting", () => {
   });
 
   test("a token", async () => {
-    const { url } = await serverWith("authorization { token: hush }");
+    const { url } = await ownNats("authorization { timeout: 60, token: hush }");
     await expectCluster({ url, token: "hush" });
     expect((await failure(joinHost({ url }))).message).toMatch(/did not let this host in/);
   });
 
   test("a .creds file, however it was saved", async () => {
     const { config, creds } = operatorMode();
-    const { url } = await serverWith(config);
+    const { url } = await ownNats(config);
     const windows = Buffer.from(`\ufeff${creds.replaceAll("\n", "\r\n")}`, "utf16le");
-    const folder = tempFolder({ plain: creds, windows, wrong: "not credentials" });
+    const folder = tempFolder({ plain: creds, windows, wrong: "not credentials", foreign: operatorMode().creds });
     const using = (name) => ({ url, credentials: join(folder, name) });
     await expectCluster(using("plain"), using("windows"));
     expect((await failure(joinHost(using("absent")))).message).toMatch(/credentials: cannot read .* no such file/);
     expect((await failure(joinHost(using("wrong")))).message).toMatch(/credentials: .* holds no JWT and seed/);
+    await expectUpJoins(using("plain"), ["--nats-credentials", "plain"], folder);
+    expect(await upRefusal(url, ["--nats-credentials", "foreign"], folder)).toMatch(/did not let this host in/);
   });
 
   test("TLS, with each side checking the other", async ({ skip }) => {
@@ -106,16 +121,21 @@ describe.skipIf(lacksNats)("connecting", () => {
       certificate(join(folder, String(index)), name),
     );
     const tlsServer = ({ cert, key }) =>
-      serverWith(`tls { cert_file: "${cert}", key_file: "${key}", ca_file: "${own.cert}", verify: true, timeout: 60 }`);
+      ownNats(`tls { cert_file: "${cert}", key_file: "${key}", ca_file: "${own.cert}", verify: true, timeout: 60 }`);
     const { url } = await tlsServer(own);
-    await expectCluster({ url, tls: { ca: own.cert, ...own } });
     const refusal = async (options) => (await failure(joinHost(options))).message;
+    // The client may notice only at its time limit that the server hung up.
+    const uncertified = refusal({ url, tls: { ca: own.cert } });
+    await expectCluster({ url, tls: { ca: own.cert, ...own } });
+    const flagsFor = (ca) => ["--nats-tls-ca", ca, "--nats-tls-cert", "0.pem", "--nats-tls-key", "0.key"];
+    await expectUpJoins({ url, tls: { ca: own.cert, ...own } }, flagsFor("0.pem"), folder);
+    expect(await upRefusal(url, flagsFor("2.pem"), folder)).toMatch(/certificate.*check the tls settings/);
     expect(await refusal({ url, tls: { ca: stranger.cert, ...own } })).toMatch(/certificate.*check the tls settings/);
-    expect(await refusal({ url, tls: { ca: own.cert } })).toMatch(/cannot connect.*tls/);
     expect(await refusal({ url: (await tlsServer(named)).url, tls: { ca: named.cert, ...own } })).toMatch(
       /does not match/,
     );
-    expect(await refusal({ url: (await serverWith()).url.replace("nats:", "tls:") })).toMatch(/does not support 'tls'/);
+    expect(await refusal({ url: (await ownNats()).url.replace("nats:", "tls:") })).toMatch(/does not support 'tls'/);
+    expect(await uncertified).toMatch(/cannot connect.*tls/);
   });
 });
 
@@ -149,6 +169,7 @@ function operatorMode() {
   const config = `
     operator: "${jwt(operator, operator, { type: "operator" })}"
     system_account: ${system.getPublicKey()}
+    authorization { timeout: 60 }
     resolver: MEMORY
     resolver_preload: {
       ${system.getPublicKey()}: "${jwt(system, operator, { type: "account" })}"

@@ -6,8 +6,8 @@ import { readFileSync } from "node:fs";
 import { join } from "node:path";
 import { describe, expect, onTestFinished, test } from "vitest";
 import { tempFolder } from "../support/host.js";
-import { lacksNats, startNats, startNatsCluster } from "./nats.js";
-import { LONG_LEASE_MS, SECRET_KEY } from "./setting.js";
+import { lacksNats, startNatsCluster } from "./nats.js";
+import { LONG_LEASE_MS, ownNats, SECRET_KEY } from "./setting.js";
 
 const NAMES = ["a", "b", "c"];
 const SHORT_LEASE_MS = 4000;
@@ -48,12 +48,6 @@ class HostProcess {
     const before = await this.count(target, outcome);
     await poll(() => this.count(target, outcome)).toBeGreaterThan(before + (outcome === "ok" ? 5 : 0));
   }
-}
-
-async function oneServer() {
-  const server = await startNats();
-  onTestFinished(() => server.close());
-  return server;
 }
 
 /** `natsOf` gives each host's `nats` option. */
@@ -111,7 +105,7 @@ async function expectNothingBroken(hosts, ledger, { frozen, hungMs = HUNG_MS } =
 
 describe.skipIf(lacksNats)("the cluster heals by itself after", () => {
   test("a host is killed", TEST, async () => {
-    const { url } = await oneServer();
+    const { url } = await ownNats();
     const { hosts, start, ledger } = await underLoad(() => ({ url, leaseMs: SHORT_LEASE_MS }));
     const [a, b, c] = hosts;
     await b.kill();
@@ -124,7 +118,7 @@ describe.skipIf(lacksNats)("the cluster heals by itself after", () => {
   });
 
   test("a host is frozen for longer than its lease", TEST, async () => {
-    const { url } = await oneServer();
+    const { url } = await ownNats();
     const { hosts, ledger } = await underLoad(() => ({ url, leaseMs: SHORT_LEASE_MS }));
     const [a, b, c] = hosts;
     b.child.kill("SIGSTOP");
@@ -136,7 +130,7 @@ describe.skipIf(lacksNats)("the cluster heals by itself after", () => {
   });
 
   test("a host is frozen within its lease, and calls to it end at their deadlines", TEST, async () => {
-    const { url } = await oneServer();
+    const { url } = await ownNats();
     const { hosts, ledger } = await underLoad(() => ({ url, leaseMs: LONG_LEASE_MS }));
     const [a, b] = hosts;
     b.child.kill("SIGSTOP");
@@ -148,7 +142,7 @@ describe.skipIf(lacksNats)("the cluster heals by itself after", () => {
   });
 
   test("NATS restarts within the lease, which costs no call and no event", TEST, async () => {
-    const server = await oneServer();
+    const server = await ownNats();
     const { hosts, ledger } = await underLoad(() => ({ url: server.url, leaseMs: LONG_LEASE_MS }), 60_000);
     const failuresOf = ({ outcomes }) => NAMES.map((name) => ({ ...outcomes[`/only-${name}`], ok: 0 }));
     const before = await Promise.all(hosts.map((host) => host.report()));
@@ -168,7 +162,7 @@ describe.skipIf(lacksNats)("the cluster heals by itself after", () => {
     ["is down", (server) => server.stop(), (server) => server.start()],
     ["hangs", (server) => server.signal("SIGSTOP"), (server) => server.signal("SIGCONT")],
   ])("NATS %s for longer than the lease", TEST, async (_how, fail, recover) => {
-    const server = await oneServer();
+    const server = await ownNats();
     const { hosts, ledger } = await underLoad(() => ({ url: server.url, leaseMs: SHORT_LEASE_MS }));
     await fail(server);
     await hosts[0].untilMore("/shared", "not-found");

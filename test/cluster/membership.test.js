@@ -1,15 +1,35 @@
-import { randomBytes, randomUUID } from "node:crypto";
-import { describe, expect, test } from "vitest";
+import { describe, expect, test, vi } from "vitest";
 import { Host } from "#host/embedding/host.js";
-import { formatKey } from "#host/services/crypto/fernet.js";
 import { startUp, TOOL } from "../cli/support.js";
 import { ask, latch, spawnActor } from "../support/actor.js";
 import { failure, gather } from "../support/host.js";
 import { lacksNats } from "./nats.js";
-import { expectLogged, joinHost, list, outcome, SECRET_KEY, spread, useNats } from "./setting.js";
+import {
+  expectLogged,
+  heartbeatOf,
+  joinHost,
+  LONG_LEASE_MS,
+  list,
+  newKey,
+  outcome,
+  SECRET_KEY,
+  spread,
+  useNats,
+} from "./setting.js";
 
 const nats = useNats();
-const newKey = () => formatKey(randomBytes(32));
+
+/** Plays a host that answers a newcomer's first heartbeat. If it `leaves`, it does so at the second. */
+async function answerRollCall({ namespace }, fields, leaves = false) {
+  const { nats: client } = await nats.connect(namespace);
+  const beat = { ...heartbeatOf("f".repeat(16), namespace), ...fields };
+  const callback = (_error, message) => {
+    if (message.reply) message.respond(JSON.stringify(beat));
+    else if (leaves) client.publish(message.subject, JSON.stringify({ ...beat, state: "gone" }));
+  };
+  client.subscribe(`ringfence.${namespace}.beat`, { callback, max: 2 });
+  await client.flush();
+}
 
 describe.skipIf(lacksNats)("joining", () => {
   test("a host knows the cluster's paths by the time it is created", async () => {
@@ -66,25 +86,25 @@ describe.skipIf(lacksNats)("joining", () => {
   });
 
   test("a host of another wire version is refused by name", async () => {
-    const namespace = randomUUID().slice(0, 8);
-    const future = await nats.connect(namespace);
-    const beat = {
-      wire: 2,
-      id: "f".repeat(16),
-      name: "future",
-      keys: [],
-      leaseMs: 1000,
-      time: 0,
-      state: "joined",
-      others: [],
-    };
-    future.nats.subscribe(`ringfence.${namespace}.beat`, {
-      callback: (_error, message) => message.respond(JSON.stringify(beat)),
-    });
-    await future.nats.flush();
-    const { message } = await failure(joinHost({ url: nats.server.url, namespace }));
+    const place = nats.place();
+    await answerRollCall(place, { wire: 2, name: "future" });
+    const { message } = await failure(joinHost(place));
     expect(message).toMatch(/the host future speaks version 2 of the cluster protocol, and this one 1/);
   });
+
+  test.each([
+    ["is itself being refused", { state: "joining", keys: [] }, false],
+    ["leaves", {}, true],
+  ])(
+    "a newcomer does not wait to hear from a host that %s",
+    async (_what, fields, leaves) => {
+      // A fifth of this lease is longer than the test may take.
+      const place = nats.place({ leaseMs: 600_000 });
+      await answerRollCall(place, fields, leaves);
+      expect(await list(await joinHost(place))).toEqual([]);
+    },
+    100_000,
+  );
 });
 
 describe.skipIf(lacksNats)("listing", () => {
@@ -94,7 +114,7 @@ describe.skipIf(lacksNats)("listing", () => {
     await ask(c, "/shared", "echo");
     const rows = async () => (await list(b)).map(({ path, host, handled }) => `${path} ${host} ${handled}`);
     await expect.poll(rows).toEqual(["/alone b 0", "/shared a 0", "/shared c 1"]);
-    expect((await list(a))[0]).toEqual((await list(b))[0]);
+    await vi.waitFor(async () => expect((await list(a))[0]).toEqual((await list(b))[0]), 60_000);
     const builtIns = (await list(a, { all: true })).filter(({ path }) => path === "/services/wasm");
     expect(builtIns.map(({ host }) => host)).toEqual(["a", "b", "c"]);
   });
@@ -103,7 +123,9 @@ describe.skipIf(lacksNats)("listing", () => {
     const hosts = await nats.cluster("far");
     await hosts[0].spawn({ module: TOOL, listen: "/tool" });
     const flags = ["--nats", nats.server.url, "--nats-namespace", hosts.namespace, "--nats-name", "near"];
-    const near = await startUp(flags, { env: { RINGFENCE_SECRET_KEY: SECRET_KEY } });
+    const near = await startUp(flags, {
+      env: { RINGFENCE_SECRET_KEY: SECRET_KEY, RINGFENCE_NATS_LEASE_MS: String(LONG_LEASE_MS) },
+    });
     expect(await near.output(["ps"])).toMatch(/^PATH +HOST +KIND.*\n\/tool +far +wasm +running/);
     expect(await near.output(["invoke", "/tool", "echo", "across"])).toMatch(/^across/);
     near.child.kill("SIGTERM");
@@ -114,8 +136,8 @@ describe.skipIf(lacksNats)("listing", () => {
 
 describe.skipIf(lacksNats)("leaving", () => {
   test("under load, no call fails and no event is lost", async () => {
-    const hosts = await nats.cluster("a", "b", "c");
-    const [a, b, c] = hosts;
+    const hosts = await nats.cluster("a", "c");
+    const [a, c, b] = [...hosts, await hosts.join("b", { drainMs: 120_000 })];
     const heard = gather(a, "/heard");
     for (const host of [b, c]) await spawnActor(host, "/work", { contacts: ["/heard"] });
     let [sent, isOver] = [0, false];

@@ -1,6 +1,8 @@
 // Real NATS servers, on loopback. Benchmarks use this too, so it does not import vitest.
 
 import { spawn, spawnSync } from "node:child_process";
+import { randomInt } from "node:crypto";
+import { createSocket } from "node:dgram";
 import { once } from "node:events";
 import { mkdtempSync, rmSync, writeFileSync } from "node:fs";
 import { createServer } from "node:net";
@@ -10,6 +12,8 @@ import { delimiter, join } from "node:path";
 // Debian installs the server in /usr/sbin, which is not on every user's path.
 const env = { ...process.env, PATH: `${process.env.PATH}${delimiter}/usr/sbin` };
 const READY_MS = 120_000;
+/** Below those that the system hands out, so that no other socket is given the port of a server that is down. */
+const PORTS = [20_000, 30_000];
 
 /** For `describe.skipIf`. Never true where CI is set. */
 export const lacksNats = !process.env.CI && spawnSync("nats-server", ["--version"], { env }).error !== undefined;
@@ -27,9 +31,12 @@ class NatsServer {
   #folder = mkdtempSync(join(tmpdir(), "ringfence-nats-"));
   #child = null;
   #config;
+  #reservations;
 
-  constructor(port, config) {
-    this.port = port;
+  /** Clients use the first of `reservations`. */
+  constructor(reservations, config) {
+    this.port = reservations[0].address().port;
+    this.#reservations = reservations;
     this.#config = config;
   }
 
@@ -52,7 +59,6 @@ class NatsServer {
     });
     await once(child, "spawn");
     await until(() => this.log.includes("Server is ready"), [this]);
-    this.port = Number(this.log.match(/client connections on 127\.0\.0\.1:(\d+)/)[1]);
     return this;
   }
 
@@ -72,30 +78,30 @@ class NatsServer {
     await once(this.#child, "exit");
   }
 
-  async restart(signal) {
-    await this.stop(signal);
-    await this.start();
-  }
-
   /** Ends it for good, and removes its files. */
   async close() {
     await this.stop();
+    for (const reservation of this.#reservations.splice(0)) reservation.close();
     rmSync(this.#folder, { recursive: true, force: true });
   }
 }
 
 /** `config` is more lines for the server's file, such as `max_payload: 4096`. The caller closes it. */
-export function startNats(config = "") {
-  return new NatsServer(-1, config).start();
+export async function startNats(config = "") {
+  return new NatsServer([await reservePort()], config).start();
 }
 
 /** Three servers that have chosen a JetStream leader. The caller closes them. */
 export async function startNatsCluster(config = "") {
-  const routePorts = await freePorts(3);
+  const reservations = await Promise.all(Array.from({ length: 6 }, reservePort));
+  const routePorts = reservations.slice(3).map((reservation) => reservation.address().port);
   const routes = routePorts.map((port) => `"nats://127.0.0.1:${port}"`).join(", ");
   const servers = routePorts.map((port, index) => {
     const cluster = `cluster { name: test, listen: "127.0.0.1:${port}", routes: [${routes}] }`;
-    return new NatsServer(-1, `server_name: server-${index}\n${cluster}\n${config}`);
+    return new NatsServer(
+      [reservations[index], reservations[index + 3]],
+      `server_name: server-${index}\n${cluster}\n${config}`,
+    );
   });
   const close = () => Promise.all(servers.map((server) => server.close()));
   try {
@@ -111,12 +117,21 @@ export async function startNatsCluster(config = "") {
   return { servers, urls: servers.map(({ url }) => url), close };
 }
 
-async function freePorts(count) {
-  const holders = Array.from({ length: count }, () => createServer().listen(0, "127.0.0.1"));
-  await Promise.all(holders.map((holder) => once(holder, "listening")));
-  const ports = holders.map((holder) => holder.address().port);
-  await Promise.all(holders.map((holder) => once(holder.close(), "close")));
-  return ports;
+/** A UDP socket whose number is free as a TCP port. While it is open, no test in any process takes that number. */
+async function reservePort() {
+  for (let tries = 1; ; tries++) {
+    const [port, reservation] = [randomInt(...PORTS), createSocket("udp4").unref()];
+    try {
+      await once(reservation.bind(port, "127.0.0.1"), "listening");
+      const trial = createServer().listen(port, "127.0.0.1");
+      await once(trial, "listening");
+      await once(trial.close(), "close");
+      return reservation;
+    } catch (error) {
+      reservation.close();
+      if (error.code !== "EADDRINUSE" || tries === 100) throw error;
+    }
+  }
 }
 
 async function until(isReady, servers) {

@@ -3,7 +3,7 @@
 import { fork } from "node:child_process";
 import { randomBytes } from "node:crypto";
 import { once } from "node:events";
-import { afterAll, beforeAll, describe, expect, onTestFinished, test } from "vitest";
+import { describe, expect, onTestFinished, test, vi } from "vitest";
 import { messageCost } from "#host/store/rules.js";
 import {
   append,
@@ -20,9 +20,11 @@ import {
   text,
   UNLIMITED,
 } from "../store/messages.js";
-import { lacksNats, startNats, startNatsCluster } from "./nats.js";
-import { newNamespace, storeOpener } from "./stores.js";
+import { lacksNats, startNatsCluster } from "./nats.js";
+import { LONG_LEASE_MS, openStore, useNats } from "./setting.js";
 
+const nats = useNats();
+const SHORT_LEASE_MS = 500;
 const PATIENTLY = { timeout: 90_000 };
 
 /** Repeats what NATS may refuse while it recovers. */
@@ -33,17 +35,13 @@ async function eventually(work) {
 }
 
 describe.skipIf(lacksNats)("the store on JetStream", () => {
-  let server;
-  beforeAll(async () => {
-    server = await startNats();
-  });
-  afterAll(() => server.close());
-  const open = storeOpener();
-  const place = () => ({ url: server.url, namespace: newNamespace(), leaseMs: 500 });
-
   /** A process that holds the first message. `ask` has it end that lease and take the next. */
   async function startHolder(options) {
-    const child = fork(new URL("store-holder.js", import.meta.url), [JSON.stringify(options)], { execArgv: [] });
+    const child = fork(
+      new URL("store-holder.js", import.meta.url),
+      [JSON.stringify({ ...options, leaseMs: SHORT_LEASE_MS })],
+      { execArgv: [] },
+    );
     onTestFinished(() => child.kill("SIGKILL"));
     const [held] = await once(child, "message");
     expect(held).toBe("0");
@@ -51,16 +49,28 @@ describe.skipIf(lacksNats)("the store on JetStream", () => {
   }
 
   test("a lease outlasts many lease times while its host lives", async () => {
-    const options = { ...place(), leaseMs: 1500 };
-    const [holder, other] = [await open(options), await open(options)];
+    const options = nats.place({ leaseMs: SHORT_LEASE_MS });
+    const [holder, other] = [await openStore(options), await openStore(options)];
     await appendAll(holder, numbers(2));
+    // The clock moves only between renewals, so that no pause of the machine can end the lease.
+    let time = performance.now();
+    const clock = vi.spyOn(performance, "now").mockImplementation(() => time);
+    onTestFinished(() => clock.mockRestore());
     await take(holder);
-    expect(await other.queue.take("/orders", AbortSignal.timeout(4000))).toBeUndefined();
+    const waiting = new AbortController();
+    const taken = other.queue.take("/orders", waiting.signal);
+    const claim = async () => (await other.works.shelves.state.last("turn./orders")).sequence;
+    for (let step = 0; step < 5; step++) {
+      time += 0.6 * SHORT_LEASE_MS;
+      await expect.poll(claim).toBeGreaterThan((await claim()) + 2);
+    }
+    waiting.abort();
+    expect(await taken).toBeUndefined();
   });
 
   test("the message of a host that is killed passes on, first and with no attempt used", async () => {
-    const options = place();
-    const store = await open(options);
+    const options = nats.place();
+    const store = await openStore(options);
     const [id] = await appendAll(store, numbers(3));
     (await startHolder(options)).child.kill("SIGKILL");
     const lease = await take(store);
@@ -70,8 +80,9 @@ describe.skipIf(lacksNats)("the store on JetStream", () => {
   });
 
   test.each(["acknowledge", "retry", "bury"])("a thawed host's late %s disturbs nothing", async (ending) => {
-    const options = place();
-    const store = await open(options);
+    // Only the other's turn may run out, however busy the machine.
+    const options = nats.place({ leaseMs: LONG_LEASE_MS });
+    const store = await openStore(options);
     await appendAll(store, numbers(4));
     const { child, ask } = await startHolder(options);
     child.kill("SIGSTOP");
@@ -86,16 +97,16 @@ describe.skipIf(lacksNats)("the store on JetStream", () => {
   });
 
   test.each(["SIGINT", "SIGKILL"])("nothing acknowledged is lost when NATS ends by %s", async (signal) => {
-    const store = await open(place());
+    const store = await openStore(nats.place());
     await Promise.all(["kept", "deleted"].map((key) => store.keys.set("/a", key, bytes("1"), UNLIMITED)));
     await store.keys.delete("/a", "deleted");
     await appendAll(store, [randomBytes(200_000), ...numbers(50)]);
     await handle(store, 11);
     const held = await take(store);
-    await server.stop(signal);
+    await nats.server.stop(signal);
     await expect(append(store, "refused")).rejects.toMatchObject({ code: "failed" });
     await expect(held.acknowledge()).rejects.toMatchObject({ code: "failed" });
-    await server.start();
+    await nats.server.start();
     await eventually(() => append(store, "50"));
 
     const handled = [];
@@ -106,7 +117,7 @@ describe.skipIf(lacksNats)("the store on JetStream", () => {
   });
 
   test("a charge that a dead host left behind is lifted once it is in the way", async () => {
-    const store = await open(place());
+    const store = await openStore(nats.place({ leaseMs: SHORT_LEASE_MS }));
     const cost = messageCost(message("0"));
     const bounds = { ...BOUNDS, quotas: [{ owner: "/sender", bytes: 3 * cost }] };
     await append(store, "0", {}, bounds);
@@ -118,11 +129,11 @@ describe.skipIf(lacksNats)("the store on JetStream", () => {
   test("three replicas count every increment, and keep everything when a server is lost", async () => {
     const cluster = await startNatsCluster();
     onTestFinished(cluster.close);
-    const options = { url: cluster.urls, namespace: newNamespace(), leaseMs: 2000 };
-    await open(options);
-    const stores = await Promise.all(numbers(3).map(() => open({ ...options, replicas: 3 })));
+    const options = { url: cluster.urls };
+    await openStore(options);
+    const stores = await Promise.all(numbers(3).map(() => openStore({ ...options, replicas: 3 })));
     const [store] = stores;
-    await open(options);
+    await openStore(options);
     const infos = () =>
       Promise.all(
         Object.values(store.works.shelves).map(({ link, stream }) => link.read((api) => api.streams.info(stream))),
@@ -131,10 +142,15 @@ describe.skipIf(lacksNats)("the store on JetStream", () => {
       (await infos()).map((info) => info.cluster.replicas?.filter((each) => each.current).length);
     await expect.poll(copies, PATIENTLY).toEqual([2, 2, 2, 2, 2]);
 
-    const sums = await Promise.all(numbers(300).map((n) => stores[n % 3].keys.increment("/a", "count", 1n, UNLIMITED)));
-    expect(new Set(sums).size).toBe(300);
+    const sums = new Set();
+    const count = async ({ keys }) => {
+      for (const _ of numbers(100)) sums.add(await keys.increment("/a", "count", 1n, UNLIMITED));
+    };
+    await Promise.all(stores.map(count));
+    expect(sums.size).toBe(300);
     await appendAll(store, numbers(40));
     await (await take(store)).bury(FAILURE);
+    await expect.poll(() => store.works.shelves.state.last("turn./orders")).toBeUndefined();
 
     const { leader } = (await infos())[0].cluster;
     await cluster.servers[Number(leader.at(-1))].stop();

@@ -1,31 +1,16 @@
 // `publish` and `/services/kv` as hosts of one cluster see them.
 
-import { randomBytes } from "node:crypto";
-import { afterAll, beforeAll, describe, expect, test } from "vitest";
+import { describe, expect, test } from "vitest";
 import { numbers } from "../store/messages.js";
 import { startHost, tempFolder } from "../support/host.js";
-import { lacksNats, startNats } from "./nats.js";
-import { newNamespace } from "./stores.js";
+import { lacksNats } from "./nats.js";
+import { joinHost, useNats } from "./setting.js";
+
+const nats = useNats();
 
 describe.skipIf(lacksNats)("hosts that share a store", () => {
-  let server;
-  beforeAll(async () => {
-    server = await startNats();
-  });
-  afterAll(() => server.close());
-
-  async function startHosts(count) {
-    const options = {
-      nats: { url: server.url, namespace: newNamespace() },
-      secretKey: `${randomBytes(32).toString("base64url")}=`,
-    };
-    const hosts = [];
-    while (hosts.length < count) hosts.push(await startHost(options));
-    return hosts;
-  }
-
   test("a backlog waits for its service without using attempts, then arrives in order, one at a time", async () => {
-    const [publisher, ...others] = await startHosts(3);
+    const [publisher, ...others] = await nats.cluster("a", "b", "c");
     await Promise.all(numbers(100).map((body) => publisher.publish("/orders", "place", body)));
     await publisher.close();
     const seen = [];
@@ -41,7 +26,7 @@ describe.skipIf(lacksNats)("hosts that share a store", () => {
   });
 
   test("a dead letter is seen and retried from another host", async () => {
-    const [worker, operator] = await startHosts(2);
+    const [worker, operator] = await nats.cluster("a", "b");
     const pubsub = async (host, command, body) =>
       (await host.invoke("/services/pubsub", command, { topic: "/orders", ...body })).json();
     for (const host of [worker, operator]) await pubsub(host, "configure", { attempts: 2, delayMs: 1 });
@@ -59,7 +44,7 @@ describe.skipIf(lacksNats)("hosts that share a store", () => {
   });
 
   test("they count on one key", async () => {
-    const hosts = await startHosts(2);
+    const hosts = await nats.cluster("a", "b");
     await Promise.all(numbers(60).map((n) => hosts[n % 2].invoke("/services/kv", "increment", { key: "visits" })));
     expect((await hosts[0].invoke("/services/kv", "get", { key: "visits" })).text()).toBe("60");
   });
@@ -69,8 +54,6 @@ describe.skipIf(lacksNats)("hosts that share a store", () => {
     const lone = await startHost({ data });
     await lone.publish("/orders", "place", "tea");
     await lone.close();
-    const lines = [];
-    await startHost({ data, nats: { url: server.url, namespace: newNamespace() }, log: (entry) => lines.push(entry) });
-    expect(JSON.stringify(lines)).toContain("ringfence migrate");
+    expect(JSON.stringify((await joinHost(nats.place(), { data })).logged)).toContain("ringfence migrate");
   });
 });

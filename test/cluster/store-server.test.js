@@ -1,7 +1,7 @@
 // What the store must do because of how NATS is, beyond the suite that every store passes.
 
 import { randomBytes } from "node:crypto";
-import { afterAll, beforeAll, describe, expect, onTestFinished, test } from "vitest";
+import { describe, expect, test } from "vitest";
 import { textOf, token } from "#host/cluster/store/layout.js";
 import { messageCost } from "#host/store/rules.js";
 import { Random, seeds } from "../fuzz/settings.js";
@@ -21,9 +21,10 @@ import {
   text,
   UNLIMITED,
 } from "../store/messages.js";
-import { lacksNats, startNats } from "./nats.js";
-import { newNamespace, storeOpener } from "./stores.js";
+import { lacksNats } from "./nats.js";
+import { openStore, ownNats, useNats } from "./setting.js";
 
+const nats = useNats("max_payload: 4096");
 const AWKWARD = ["", "*", ">", "a.b", "a b", "a\r\nPUB x 0", "=", "=2a", "%2a", "$JS.API.INFO", "é\u{1f340}"];
 
 test("any text is one plain token, and comes back", () => {
@@ -32,17 +33,10 @@ test("any text is one plain token, and comes back", () => {
 });
 
 describe.skipIf(lacksNats)("the store on a server with a max_payload of 4 KiB", () => {
-  let server;
-  beforeAll(async () => {
-    server = await startNats("max_payload: 4096");
-  });
-  afterAll(() => server.close());
-  const open = storeOpener();
-  const place = () => ({ url: server.url, namespace: newNamespace() });
   const api = (store, request) => store.works.link.read(({ streams }) => request(streams));
 
   test("large bodies, values and errors go through, and leave no parts behind", async () => {
-    const store = await open(place());
+    const store = await openStore(nats.place());
     const [body, headers] = [randomBytes(300_000), randomBytes(30_000)];
     const error = { code: "failed", message: "\u0001".repeat(1000) };
     await append(store, body, { headers });
@@ -60,8 +54,8 @@ describe.skipIf(lacksNats)("the store on a server with a max_payload of 4 KiB", 
   });
 
   test("a large value that another host keeps replacing is always read whole", async () => {
-    const options = place();
-    const [writer, reader] = [await open(options), await open(options)];
+    const options = nats.place();
+    const [writer, reader] = [await openStore(options), await openStore(options)];
     const set = (n) => writer.keys.set("/a", "key", Buffer.alloc(20_000, n), UNLIMITED);
     await set(0);
     const writes = Promise.all(numbers(40).map((n) => set(Number(n))));
@@ -73,7 +67,7 @@ describe.skipIf(lacksNats)("the store on a server with a max_payload of 4 KiB", 
   });
 
   test("no name is a wildcard or a header, and namespaces are apart", async () => {
-    const [store, other] = [await open(place()), await open(place())];
+    const [store, other] = [await openStore(nats.place()), await openStore(nats.place())];
     const keys = AWKWARD.slice(1);
     for (const key of keys) await store.keys.set(key, key, bytes(key), UNLIMITED);
     for (const key of keys) expect((await store.keys.list(key, "", PAGE)).items).toEqual([key]);
@@ -86,8 +80,8 @@ describe.skipIf(lacksNats)("the store on a server with a max_payload of 4 KiB", 
   });
 
   test("hosts share one quota and one idempotency key", async () => {
-    const options = place();
-    const stores = await Promise.all(numbers(3).map(() => open(options)));
+    const options = nats.place();
+    const stores = await Promise.all(numbers(3).map(() => openStore(options)));
     const bounds = { ...BOUNDS, quotas: [{ owner: "/poor", bytes: 10 * messageCost(message("0")) }] };
     const outcomes = await Promise.allSettled(numbers(30).map((n) => append(stores[n % 3], "0", {}, bounds)));
     expect(outcomes.filter(({ status }) => status === "fulfilled")).toHaveLength(10);
@@ -98,21 +92,21 @@ describe.skipIf(lacksNats)("the store on a server with a max_payload of 4 KiB", 
 
   // nats-server 2.9 hides the middle one of three messages from reads by subject, once the last and then the first go.
   test.each([{}, { priority: 1 }])("a purge by id hides no other message: %j", async (fields) => {
-    const options = place();
-    const store = await open(options);
+    const options = nats.place();
+    const store = await openStore(options);
     await appendAll(store, numbers(50), { topic: "/other" });
     const ids = await appendAll(store, numbers(3), fields);
     for (const id of [ids[2], ids[0]]) await store.queue.purge("/orders", "queued", id);
     expect(await bodiesIn(store, "queued")).toEqual(["1"]);
-    expect(await handle(await open(options), 1)).toEqual(["1"]);
+    expect(await handle(await openStore(options), 1)).toEqual(["1"]);
   });
 
   test("two hosts agree with a plain list, whatever is purged, buried or revived", async () => {
-    for (const seed of seeds(2)) await compareWithModel(new Random(seed), place());
+    for (const seed of seeds(2)) await compareWithModel(new Random(seed), nats.place());
   });
 
   async function compareWithModel(random, options) {
-    const [store, operator] = [await open(options), await open(options)];
+    const [store, operator] = [await openStore(options), await openStore(options)];
     await appendAll(store, numbers(50), { topic: "/other" }, { ...BOUNDS, quotas: [{ owner: "/x", bytes: 1e6 }] });
     const lists = { queued: [], dead: [] };
     const remove = (state, item) => lists[state].splice(lists[state].indexOf(item), 1);
@@ -150,22 +144,22 @@ describe.skipIf(lacksNats)("the store on a server with a max_payload of 4 KiB", 
     ["Ringfence store, format 2", /is in format 2, .* upgrade Ringfence/],
     ["Somebody else's", /is not a Ringfence store/],
   ])("a stream described as %j is refused, and nothing is made", async (description, why) => {
-    const options = place();
-    const store = await open(options);
+    const options = nats.place();
+    const store = await openStore(options);
     const { keys, parts } = store.works.shelves;
     await api(store, (streams) =>
       Promise.all([streams.update(keys.stream, { description }), streams.delete(parts.stream)]),
     );
-    await expect(open(options)).rejects.toMatchObject({ code: "failed", message: expect.stringMatching(why) });
+    await expect(openStore(options)).rejects.toMatchObject({ code: "failed", message: expect.stringMatching(why) });
     await expect(api(store, (streams) => streams.info(parts.stream))).rejects.toThrow("stream not found");
   });
 
   test("replicas that a lone server cannot keep are refused by name", async () => {
-    await expect(open({ ...place(), replicas: 3 })).rejects.toThrow("options.nats.replicas");
+    await expect(openStore(nats.place({ replicas: 3 }))).rejects.toThrow("options.nats.replicas");
   });
 
   test("a full stream refuses a write, and charges nothing for it", async () => {
-    const store = await open(place());
+    const store = await openStore(nats.place());
     const { stream } = store.works.shelves.messages;
     await api(store, (streams) => streams.update(stream, { max_msgs: 1, discard: "new" }));
     await append(store, "0");
@@ -177,11 +171,10 @@ describe.skipIf(lacksNats)("the store on a server with a max_payload of 4 KiB", 
   });
 
   test("a user who may not use JetStream is told what to allow", async () => {
-    const strict = await startNats(
-      'authorization { users: [{ user: a, password: b, permissions: { publish: "ringfence.>" } }] }',
+    const strict = await ownNats(
+      'authorization { timeout: 60, users: [{ user: a, password: b, permissions: { publish: "ringfence.>" } }] }',
     );
-    onTestFinished(() => strict.close());
-    const opening = open({ url: strict.url, user: "a", password: "b" });
+    const opening = openStore({ url: strict.url, user: "a", password: "b" });
     await expect(opening).rejects.toMatchObject({ code: "denied", message: expect.stringContaining("$JS.API.>") });
   });
 });

@@ -1,21 +1,16 @@
-import { afterAll, beforeAll, describe } from "vitest";
+import { describe } from "vitest";
 import { storeSuite } from "../store/suite.js";
-import { lacksNats, startNats } from "./nats.js";
-import { newNamespace, storeOpener } from "./stores.js";
+import { lacksNats } from "./nats.js";
+import { openStore, useNats } from "./setting.js";
+
+const nats = useNats();
 
 describe.skipIf(lacksNats)("the store on JetStream", () => {
-  let server;
-  beforeAll(async () => {
-    server = await startNats();
-  });
-  afterAll(() => server.close());
-  const open = storeOpener();
-
   storeSuite({
     shared: true,
     prepare() {
-      const namespace = newNamespace();
-      return () => open({ url: server.url, namespace });
+      const place = nats.place();
+      return () => openStore(place);
     },
   });
 });

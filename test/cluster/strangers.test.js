@@ -2,16 +2,14 @@
 
 import { randomBytes } from "node:crypto";
 import { describe, expect, onTestFinished, test } from "vitest";
-import { fingerprint } from "#host/cluster/heartbeat.js";
 import * as wire from "#host/cluster/wire.js";
 import { NO_BYTES } from "#host/protocol/bytes.js";
 import { Envelope } from "#host/protocol/envelope.js";
 import { DEFAULT_LIMITS } from "#host/protocol/limits.js";
-import { parseKey } from "#host/services/crypto/fernet.js";
 import { ask } from "../support/actor.js";
 import { gather } from "../support/host.js";
 import { lacksNats } from "./nats.js";
-import { expectLogged, LONG_LEASE_MS, list, outcome, SECRET_KEY, spread, useNats } from "./setting.js";
+import { expectLogged, heartbeatOf, list, outcome, spread, useNats } from "./setting.js";
 
 const nats = useNats();
 const note = (value) => wire.writeNote(JSON.stringify(value));
@@ -29,8 +27,7 @@ function call(target, command, changes) {
 /** A peer played by the test. Its clock reads `time` as it joins. `heard` is all that the host has sent it. */
 async function playPeer(namespace, time = 0) {
   const { nats: client, hostId: id } = await nats.connect(namespace);
-  const keys = [fingerprint(parseKey(SECRET_KEY, "key"), namespace)];
-  const beat = { wire: 1, id, name: "played", keys, leaseMs: LONG_LEASE_MS, time, state: "joined", others: [] };
+  const beat = { ...heartbeatOf(id, namespace), time };
   const peer = { heard: "", segment: null, offset: 0 };
   const hear = (_error, { data }) => {
     peer.segment = wire.readSegment(data);

@@ -1,8 +1,8 @@
-import { describe, expect, onTestFinished, test } from "vitest";
+import { describe, expect, test, vi } from "vitest";
 import { ACTOR, ask, perform, spawnActor } from "../support/actor.js";
 import { gather } from "../support/host.js";
-import { lacksNats, startNats } from "./nats.js";
-import { expectLogged, joinHost, useNats } from "./setting.js";
+import { lacksNats } from "./nats.js";
+import { expectLogged, joinHost, list, ownNats, useNats } from "./setting.js";
 
 const nats = useNats();
 const APP = { path: "/app", sink: { module: ACTOR }, clock: { target: "/services/timer", millis: 10, echo: "*sink" } };
@@ -23,6 +23,15 @@ describe.skipIf(lacksNats)("timers", () => {
     await b.close();
     await untilMoreTicks(c);
     expect(await ticksAt(a)).toBe(0);
+  });
+
+  test("a host whose calendar is behind does not take a timer over", async () => {
+    const [a, b] = await nats.cluster("a", "b");
+    vi.setSystemTime(Date.now() + 3_600_000);
+    await a.load(APP).finally(vi.useRealTimers);
+    await b.load(APP);
+    await untilMoreTicks(a);
+    expect(await ticksAt(b)).toBe(0);
   });
 
   test("a tick reaches each listener once, wherever it is", async () => {
@@ -55,13 +64,16 @@ describe.skipIf(lacksNats)("timers", () => {
   });
 
   test("hosts that lose NATS hold back a timer that they share, and one takes it up again", async () => {
-    const server = await startNats();
-    onTestFinished(() => server.close());
+    const server = await ownNats();
     const hosts = [];
     for (const name of ["a", "b"]) hosts.push(await joinHost({ url: server.url, name, leaseMs: 4000 }));
     const [a, b] = hosts;
     for (const host of hosts) await host.load(APP);
     await b.load({ ...APP, path: "/alone" });
+    // With a lease this short, a load does not wait for a host that is slow to hear of it.
+    const copiesOn = async (host) => (await list(host)).filter(({ path }) => path === "/app/clock").length;
+    await expect.poll(() => Promise.all(hosts.map(copiesOn))).toEqual([2, 2]);
+    for (const { logged } of hosts) logged.length = 0;
     await server.stop();
     for (const host of hosts) await expectLogged(host, /is given up/);
     const counts = () => Promise.all(hosts.map((host) => ticksAt(host)));

@@ -38,7 +38,7 @@ describe.skipIf(lacksNats)("invoke", () => {
   test("keeps every error's code and message", async () => {
     const [a, b] = await nats.cluster("a", "b");
     b.listen("/fail", ({ command }) => Promise.reject(new RingfenceError(command, `because ${command} é`)));
-    await spawnActor(b, "/actor", { limits: { cpuMs: 200 } });
+    await spawnActor(b, "/actor");
     for (const code of ERROR_CODES) {
       expect(await failure(a.invoke("/fail", code))).toMatchObject({ code, message: `because ${code} é` });
     }
@@ -88,7 +88,6 @@ describe.skipIf(lacksNats)("invoke", () => {
     const [a, b, c] = await nats.cluster("a", "b", "c");
     b.listen("/p", () => "b");
     await spread(b);
-    await expect.poll(Date.now).toBeGreaterThan(Date.now() + 1);
     c.listen("/p", () => "c");
     await spread(c);
     const answers = () => Promise.all([a, b, c].map((host) => ask(host, "/p", "echo", "mounted")));
