@@ -101,7 +101,7 @@ export class Host {
     const listen = (handler: Handler, given = options): Listening =>
       new Listening(this.#broker, path, handler, given, this.#listenings);
     if (typeof form === "function") return listen(form);
-    if (form instanceof MessagePort) return listenOnPort(form, listen);
+    if (form instanceof MessagePort) return listenOnPort(form, options?.concurrency !== undefined, listen);
     if (form === undefined || typeof form === "object") {
       return new PulledMessages((handler) => listen(handler, { ...form, concurrency: 1 }));
     }

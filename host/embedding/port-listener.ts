@@ -12,7 +12,7 @@ export interface PortMessage {
   readonly cid: string;
   readonly headers: Readonly<Record<string, string>>;
   readonly body: Uint8Array;
-  /** Set on an invoke: post a `PortAnswer` with the same id. */
+  /** Set on an invoke, and on an event if the listener has a `concurrency`: post a `PortAnswer` with the same id. */
   readonly id?: number;
 }
 
@@ -23,9 +23,13 @@ export interface PortAnswer {
   readonly error?: string;
 }
 
-/** Passes a path's messages to a port. The subscription ends if the port closes. */
+/**
+ * Passes a path's messages to a port. The subscription ends if the port closes. A port cannot tell
+ * how much is unread, so events are held back only for a reader that `answersEvents`.
+ */
 export function listenOnPort(
   port: MessagePort,
+  answersEvents: boolean,
   listen: (handler: (message: Message) => unknown) => Listening,
 ): Listening {
   const waiting = new Map<number, (answer: PortAnswer | RingfenceError) => void>();
@@ -38,11 +42,11 @@ export function listenOnPort(
       const posted: PortMessage = { target, command, sender, cid, headers, body, ...(id && { id }) };
       port.postMessage(posted, [body.buffer]);
     };
-    if (!envelope.isAwaited) return post();
+    if (!envelope.isAwaited && !answersEvents) return post();
     const id = ++lastId;
     return new Promise((resolve, reject) => {
       const late = new RingfenceError("timeout", `the port at ${target} did not answer by the deadline`);
-      const timer = setTimeout(() => settle(late), envelope.deadline - now());
+      const timer = envelope.isAwaited ? setTimeout(() => settle(late), envelope.deadline - now()) : undefined;
       const settle = (answer: PortAnswer | RingfenceError): void => {
         clearTimeout(timer);
         waiting.delete(id);

@@ -119,6 +119,31 @@ test("a port gets messages, and answers invokes by id", async () => {
   expect(await host.event("/h", "x")).toBe(0);
 });
 
+test("a port with a concurrency gets no more events than it has answered", async () => {
+  const host = await startHost();
+  const { port1, port2 } = new MessageChannel();
+  onTestFinished(() => port2.close());
+  host.listen("/h", port1, { concurrency: 2, limits: { mailbox: 4 } });
+  const ids = [];
+  port2.on("message", ({ id }) => ids.push(id));
+  let accepted = 0;
+  const send = () => host.event("/h", "note", "", { timeoutMs: 200 }).then(() => ++accepted);
+  expect(
+    (
+      await failure(
+        (async () => {
+          while (await send());
+        })(),
+      )
+    ).code,
+  ).toBe("busy");
+  expect(accepted).toBeLessThanOrEqual(6);
+  await expect.poll(() => ids.length).toBe(2);
+  port2.on("message", ({ id }) => port2.postMessage({ id }));
+  for (const id of ids) port2.postMessage({ id });
+  await expect.poll(() => ids.length).toBe(accepted);
+});
+
 test("within carries a cid past an await", async () => {
   const host = await startHost();
   host.listen("/inner", (message) => message.cid);
