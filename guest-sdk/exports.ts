@@ -1,19 +1,17 @@
 // The exports of the world in wit/service.wit. A guest re-exports this file.
 
-import { allocate, liftBytes, loweredLength, lowerString, RepeatedString, release } from "./abi/memory";
+import { allocate, blank, liftBytes, loweredLength, lowerString, release } from "./abi/memory";
+import { COMMAND, liftName, SENDER, TARGET } from "./abi/names";
 import "./abi/standard";
 import { Handler, handlers, runStarters, sealCommands } from "./handlers";
 import { countHeaders, liftHeaders, lowerHeaders } from "./headers";
 import { Message } from "./message";
-import { Reply } from "./reply";
+import { Reply, ReplyError } from "./reply";
 
 const RETURN = memory.data(24, 8);
 const FAILED = 0;
 const INVALID = 1;
 
-const targets = new RepeatedString();
-const commandNames = new RepeatedString();
-const senders = new RepeatedString();
 let lastCommand = "";
 let lastHandler: Handler | null = null;
 
@@ -47,41 +45,50 @@ export function handle(
   body: usize,
   bodyLength: u32,
 ): usize {
-  const message = new Message();
-  message.target = targets.lift(target, targetLength);
-  message.command = commandNames.lift(command, commandLength);
-  message.sender = senders.lift(sender, senderLength);
+  const message = blank<Message>();
+  message.target = liftName(TARGET, target, targetLength);
+  message.command = liftName(COMMAND, command, commandLength);
+  message.sender = liftName(SENDER, sender, senderLength);
   message._liftCid(cid, cidLength);
-  message._headers = liftHeaders(headers, headerCount);
+  if (headerCount > 0) message._headers = liftHeaders(headers, headerCount);
   message._body = liftBytes(body, bodyLength);
   release();
-  if (lastHandler === null || changetype<usize>(message.command) !== changetype<usize>(lastCommand)) {
-    lastCommand = message.command;
-    lastHandler = handlers.has(lastCommand) ? handlers.get(lastCommand) : null;
-  }
+  if (lastHandler === null || changetype<usize>(message.command) !== changetype<usize>(lastCommand)) find(message);
   const handler = lastHandler;
-  lowerReply(handler === null ? Reply.invalid(`there is no command "${message.command}"`) : handler.handle(message));
+  const reply = handler === null ? unknown(message) : handler.handle(message);
+  if (reply.error === null) lowerReply(reply);
+  else lowerFailure(reply.error!);
   return RETURN;
+}
+
+function find(message: Message): void {
+  lastCommand = message.command;
+  lastHandler = handlers.has(lastCommand) ? handlers.get(lastCommand) : null;
+}
+
+function unknown(message: Message): Reply {
+  return Reply.invalid(`there is no command "${message.command}"`);
 }
 
 // The collector runs only when something is allocated. So the body is written last, and nothing
 // can free it before the host has read it.
 function lowerReply(reply: Reply): void {
-  const error = reply.error;
-  store<bool>(RETURN, error !== null);
-  if (error !== null) {
-    // An error from a call is passed on as this guest's own failure, with its code in the text.
-    store<u8>(RETURN, !error._received && error.code === "invalid" ? INVALID : FAILED, 4);
-    store<usize>(RETURN, lowerString(error._received ? `${error.code}: ${error.message}` : error.message), 8);
-    store<u32>(RETURN, loweredLength, 12);
-    return;
-  }
-  store<usize>(RETURN, lowerHeaders(reply._headers), 16);
-  store<u32>(RETURN, countHeaders(reply._headers), 20);
+  store<bool>(RETURN, false);
+  const headers = reply._headers;
+  store<usize>(RETURN, headers === null ? 0 : lowerHeaders(headers), 16);
+  store<u32>(RETURN, headers === null ? 0 : countHeaders(headers), 20);
   const body = reply._body;
   store<bool>(RETURN, body !== null, 4);
   store<usize>(RETURN, body === null ? 0 : body.dataStart, 8);
-  store<u32>(RETURN, body === null ? 0 : body.length, 12);
+  store<u32>(RETURN, body === null ? 0 : body.byteLength, 12);
+}
+
+/** An error from a call is passed on as this guest's own failure, with its code in the text. */
+function lowerFailure(error: ReplyError): void {
+  store<bool>(RETURN, true);
+  store<u8>(RETURN, !error._received && error.code === "invalid" ? INVALID : FAILED, 4);
+  store<usize>(RETURN, lowerString(error._received ? `${error.code}: ${error.message}` : error.message), 8);
+  store<u32>(RETURN, loweredLength, 12);
 }
 
 export function cabi_post_handle(_result: usize): void {

@@ -52,11 +52,18 @@ export class Headers {
 const PAIR_BYTES = 16;
 
 export function countHeaders(headers: Headers | null): u32 {
-  return headers === null ? 0 : headers.size;
+  return headers === null ? 0 : sizeOf(headers);
+}
+
+function sizeOf(headers: Headers): u32 {
+  return headers.size;
 }
 
 export function lowerHeaders(headers: Headers | null): usize {
-  if (headers === null) return 0;
+  return headers === null ? 0 : lowerPairs(headers);
+}
+
+function lowerPairs(headers: Headers): usize {
   const list = allocate(headers.size * PAIR_BYTES);
   for (let index = 0; index < headers.size; index++) {
     const pair = list + index * PAIR_BYTES;
@@ -69,7 +76,10 @@ export function lowerHeaders(headers: Headers | null): usize {
 }
 
 export function liftHeaders(list: usize, count: u32): Headers | null {
-  if (count === 0) return null;
+  return count === 0 ? null : liftPairs(list, count);
+}
+
+function liftPairs(list: usize, count: u32): Headers {
   const headers = new Headers();
   for (let pair = list; pair < list + count * PAIR_BYTES; pair += PAIR_BYTES) {
     headers.add(liftStringAt(pair), liftStringAt(pair + 8));

@@ -1,4 +1,4 @@
-import { encodeText } from "./abi/memory";
+import { blank, encodeText } from "./abi/memory";
 import { Content } from "./body";
 import { jsonBytes } from "./models/codec";
 
@@ -20,7 +20,7 @@ export class Reply extends Content {
 
   /** A bare ok, which differs from an empty body. */
   static ok(): Reply {
-    return new Reply();
+    return blank<Reply>();
   }
 
   static text(text: string): Reply {
@@ -28,7 +28,7 @@ export class Reply extends Content {
   }
 
   static bytes(bytes: Uint8Array): Reply {
-    const reply = new Reply();
+    const reply = blank<Reply>();
     reply._body = bytes;
     return reply;
   }

@@ -1,5 +1,8 @@
 // Memory that crosses the ABI. It is needed only for the length of one call, so small pieces come
 // from a fixed arena and large ones from the collector, and `release` lets go of them all at once.
+//
+// A function that handles a managed value sets up a frame for the collector on every call. So here
+// and in the exports, what is rare stands in a function of its own.
 
 const ARENA_BYTES: usize = 4096;
 const MAX_ARENA_PIECE: usize = 512;
@@ -21,6 +24,10 @@ export function allocate(size: usize): usize {
     used = (start + size + 7) & ~7;
     return ARENA + start;
   }
+  return hold(size);
+}
+
+function hold(size: usize): usize {
   const buffer = new ArrayBuffer(<i32>size);
   held.push(buffer);
   holding = true;
@@ -29,7 +36,10 @@ export function allocate(size: usize): usize {
 
 export function release(): void {
   used = 0;
-  if (!holding) return;
+  if (holding) letGo();
+}
+
+function letGo(): void {
   holding = false;
   held.length = 0;
 }
@@ -47,7 +57,11 @@ export function lowerString(text: string): usize {
     loweredLength = <u32>length;
     if (units < 128) return start;
   }
-  // A lone surrogate is not UTF-8, and the host would trap on it; it becomes U+FFFD, of the same size.
+  return lowerEncoded(text);
+}
+
+/** A lone surrogate is not UTF-8, and the host would trap on it; it becomes U+FFFD, of the same size. */
+function lowerEncoded(text: string): usize {
   const size = String.UTF8.byteLength(text);
   const encoded = allocate(size);
   String.UTF8.encodeUnsafe(changetype<usize>(text), text.length, encoded, false, String.UTF8.ErrorMode.REPLACE);
@@ -66,27 +80,18 @@ export function liftStringAt(at: usize): string {
 
 /** Bytes that the host put in memory from `allocate`. A large piece is taken over without a copy. */
 export function liftBytes(start: usize, length: u32): Uint8Array {
-  if (length > 0 && start - ARENA >= ARENA_BYTES) return Uint8Array.wrap(changetype<ArrayBuffer>(start), 0, length);
-  const bytes = new Uint8Array(length);
-  memory.copy(bytes.dataStart, start, length);
-  return bytes;
+  const isTaken = length > 0 && start - ARENA >= ARENA_BYTES;
+  const buffer = changetype<ArrayBuffer>(isTaken ? start : __new(length, idof<ArrayBuffer>()));
+  if (!isTaken) memory.copy(changetype<usize>(buffer), start, length);
+  // The collector has yet to see a new object, so its fields need no write barrier.
+  const view = __new(offsetof<Uint8Array>(), idof<Uint8Array>());
+  store<usize>(view, changetype<usize>(buffer), offsetof<Uint8Array>("buffer"));
+  store<usize>(view, changetype<usize>(buffer), offsetof<Uint8Array>("dataStart"));
+  store<u32>(view, length, offsetof<Uint8Array>("byteLength"));
+  return changetype<Uint8Array>(view);
 }
 
-/** A string that is mostly the same from one message to the next, and is then not decoded again. */
-export class RepeatedString {
-  private text: string = "";
-
-  lift(start: usize, length: u32): string {
-    if (!spells(this.text, start, length)) this.text = String.UTF8.decodeUnsafe(start, length);
-    return this.text;
-  }
-}
-
-function spells(text: string, start: usize, length: u32): bool {
-  if (<u32>text.length !== length) return false;
-  for (let index: usize = 0; index < length; index++) {
-    const byte = <u16>load<u8>(start + index);
-    if (byte >= 128 || byte !== load<u16>(changetype<usize>(text) + (index << 1))) return false;
-  }
-  return true;
+/** An object whose fields are all zero or null, without the cost of its constructors. */
+export function blank<T>(): T {
+  return changetype<T>(__new(offsetof<T>(), idof<T>()));
 }

@@ -23,9 +23,12 @@ const ERROR_CODES: StaticArray<string> = [
 ];
 
 function begin(): Reply {
-  const reply = new Reply();
-  if (load<bool>(RESULT))
-    reply.error = new ReplyError(ERROR_CODES[load<u8>(RESULT, 4)], liftStringAt(RESULT + 8), true);
+  return load<bool>(RESULT) ? liftError() : Reply.ok();
+}
+
+function liftError(): Reply {
+  const reply = Reply.ok();
+  reply.error = new ReplyError(ERROR_CODES[load<u8>(RESULT, 4)], liftStringAt(RESULT + 8), true);
   return reply;
 }
 

@@ -71,3 +71,16 @@ test("memory is flat over a million messages", async () => {
   expect(await memory(1_200_000)).toEqual(before);
   expect((await describeService(host, "/sink")).restarts).toBe(0);
 });
+
+test("names that differ in one byte are never taken for one another", async () => {
+  const host = await startHost();
+  const names = [1, 2, 3, 4, 6, 7, 8, 15, 16, 254].flatMap((length) =>
+    [0, length >> 1, length - 1].map((at) => `/${"a".repeat(at)}b${"a".repeat(length - at - 1)}`),
+  );
+  await spawnActor(host, "/guest", { listens: names });
+  await spawnActor(host, "/caller", { contacts: names });
+  for (const name of new Set(names)) expect(await perform(host, "/guest", `listen ${name}`)).toBe("ok");
+  for (const name of [...names, ...names.toReversed()]) {
+    expect((await perform(host, "/caller", `invoke ${name} who`)).split(" ").slice(1, 3)).toEqual([name, "/caller"]);
+  }
+});

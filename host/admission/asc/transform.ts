@@ -13,6 +13,7 @@ import { Models } from "./models.js";
 import { writeSection } from "./section.js";
 
 const BINDINGS = "~lib/bindings/dom";
+const COLLECTOR = "~lib/rt/itcms";
 const REBOUND = ["Date", "console", "performance", "crypto"];
 const SDK_IMPORTS = "guest-sdk/abi/imports";
 const INTERFACES: Readonly<Record<string, string>> = { broker: BROKER_INTERFACE, environment: ENVIRONMENT_INTERFACE };
@@ -27,6 +28,7 @@ export default class RingfenceTransform {
   afterParse(parser: Parser): void {
     this.models.declare(this.program);
     rebindLibrary(parser);
+    rebindCollector(parser);
     for (const source of parser.sources) nameImports(source);
     // A guest that does not import the SDK still gets it, later, through the library.
     const parseFile = parser.parseFile.bind(parser);
@@ -54,11 +56,21 @@ export default class RingfenceTransform {
 function rebindLibrary(parser: Parser): void {
   const bindings = parser.sources.find((source) => source.internalPath === BINDINGS) as Source;
   const rebinding = `export { ${REBOUND.join(", ")} } from "ringfence/guest-sdk/abi/standard";`;
-  parser.parseFile(rebinding, "~lib/bindings/ringfence.ts", false);
-  const { statements } = parser.sources.pop() as Source;
   bindings.statements = bindings.statements
     .filter((each) => !(each instanceof NamespaceDeclaration && REBOUND.includes(each.name.text)))
-    .concat(statements);
+    .concat(parse(parser, rebinding, "~lib/bindings/ringfence.ts"));
+}
+
+/** A file's imports hide the globals of the same names. A build with another runtime has no such file. */
+function rebindCollector(parser: Parser): void {
+  const rebinding = `import { takeBlock as __alloc, returnBlock as __free } from "ringfence/guest-sdk/abi/blocks";`;
+  const collector = parser.sources.find((source) => source.internalPath === COLLECTOR);
+  collector?.statements.unshift(...parse(parser, rebinding, "~lib/rt/ringfence.ts"));
+}
+
+function parse(parser: Parser, text: string, path: string): Source["statements"] {
+  parser.parseFile(text, path, false);
+  return (parser.sources.pop() as Source).statements;
 }
 
 /** Adds `@external` to each import. Written out, it would be a syntax error to TypeScript's tools. */
