@@ -1,9 +1,7 @@
-import { performance } from "node:perf_hooks";
+const { hrtime } = process;
 
-// Each thread's performance.now() has an origin of its own, while hrtime is the process's.
-const OFFSET = Number(process.hrtime.bigint()) / 1e6 - performance.now();
-
-/** Monotonic milliseconds that every thread agrees on. Deadlines are on this clock. */
+/** Monotonic milliseconds that every thread agrees on, unlike `performance.now()`. Deadlines are on this clock. */
 export function now(): number {
-  return performance.now() + OFFSET;
+  const time = hrtime();
+  return time[0] * 1e3 + time[1] / 1e6;
 }

@@ -11,7 +11,7 @@ import {
 } from "../wasm/module.js";
 import { I32, Op } from "../wasm/opcodes.js";
 import type { Linker } from "./linker.js";
-import { RUNTIME_IMPORTS } from "./runtime.js";
+import { ADDED_GLOBALS, RUNTIME_IMPORTS } from "./runtime.js";
 
 const MUTABLE_ZERO = Uint8Array.of(I32, 1, Op.i32Const, 0, Op.end);
 
@@ -44,7 +44,7 @@ export function assemble(
     imports.push(new ByteWriter().name(RUNTIME).name("memory").byte(External.memory).op(0, module.memory.initialPages));
   }
   const defined = [...linker.functions.keys()].slice(imported.length);
-  const globals = [...module.globals.map(({ bytes }) => bytes), MUTABLE_ZERO, MUTABLE_ZERO];
+  const globals = [...module.globals.map(({ bytes }) => bytes), ...Array(ADDED_GLOBALS).fill(MUTABLE_ZERO)];
 
   section(Section.type, linker.types, writeType);
   section(Section.import, imports, (into, each) => into.bytes(each.finish()));

@@ -11,6 +11,7 @@ import { tightenLoops } from "./loops.js";
 import { importPlan, isSite, meterFunction, type Plan, planFunctions } from "./plan.js";
 import { ResumeEmitter } from "./resume-emitter.js";
 import { BULK_TYPE, copyBody, fillBody, RUNTIME_IMPORTS } from "./runtime.js";
+import { restoreBody, saveBody } from "./saved-stack.js";
 import { findSites } from "./sites.js";
 import { addWarmUp } from "./warm-up.js";
 
@@ -86,13 +87,15 @@ class Rewriter {
       linker.functions.push(type);
       plans.push(importPlan(module.types[type].results.length === 0));
     }
-    const [refuel, grown, save, restore] = Object.values(RUNTIME_IMPORTS).map((type) => {
+    const [refuel, grown, spill, unspill] = Object.values(RUNTIME_IMPORTS).map((type) => {
       plans.push(importPlan(false));
       return linker.add(type);
     });
     for (const type of module.functions) linker.functions.push(type);
     const [fill, copy] = module.memory ? [linker.add(BULK_TYPE), linker.add(BULK_TYPE)] : [-1, -1];
     const fuel = module.globals.length;
+    const save = linker.add(RUNTIME_IMPORTS.save, saveBody(fuel + 2, spill));
+    const restore = linker.add(RUNTIME_IMPORTS.restore, restoreBody(fuel + 2, unspill));
     linker.runtime = { refuel, grown, save, restore, fill, copy, fuel, unwinding: fuel + 1 };
     for (const [at, bytes] of module.bodies.entries()) {
       this.bodies.set(this.moved(module.imports.length + at), () => {

@@ -1,6 +1,7 @@
 import { ByteWriter } from "../wasm/binary.js";
 import type { FunctionType } from "../wasm/module.js";
 import { I32, I64, Op, VOID } from "../wasm/opcodes.js";
+import { SAVED_STACK_GLOBALS } from "./saved-stack.js";
 
 /** What every rewritten module imports from its worker, in this order, after its own imports. */
 export const RUNTIME_IMPORTS: Readonly<Record<string, FunctionType>> = {
@@ -8,10 +9,13 @@ export const RUNTIME_IMPORTS: Readonly<Record<string, FunctionType>> = {
   refuel: { params: [], results: [I32] },
   /** Hears the result of each `memory.grow`, and returns it. */
   grown: { params: [I32], results: [I32] },
-  /** Push and pop one word of the saved stack, which the guest's memory never holds. */
+  /** Push and pop one word of a deep saved stack, which the guest's memory never holds. */
   save: { params: [I32], results: [] },
   restore: { params: [], results: [I32] },
 };
+
+/** After the module's own: the fuel, the flag that it is unwinding, and the saved stack's. */
+export const ADDED_GLOBALS = 2 + SAVED_STACK_GLOBALS;
 
 /** The indices, in the rewritten module, of what the rewriter adds. */
 export interface Runtime {

@@ -2,17 +2,13 @@ import { isUtf8 } from "node:buffer";
 import { copyOut, decodeText } from "../../protocol/bytes.js";
 import { RingfenceError } from "../../protocol/errors.js";
 import { type Fiber, type GuestFunction, slice } from "../fiber.js";
-import type { EncodedName } from "./names.js";
+import { copyName, type EncodedName, recognize, remember } from "./names.js";
 
 /** Thrown through a lowering when the guest's allocator is paused. */
 export const ALLOCATOR_PAUSED = Symbol("the allocator is paused");
 
 /** Longer than any path or command, so a name cut to this is still refused. */
 const MAX_NAME_BYTES = 300;
-const RECENT_NAMES = 512;
-
-/** Paths and commands repeat, so they are recognized in place instead of being decoded. */
-const recentNames = new Array<string>(RECENT_NAMES).fill("");
 
 export function abiViolation(what: string): RingfenceError {
   return new RingfenceError("trapped", `broke the canonical ABI: ${what}`);
@@ -78,16 +74,10 @@ export class GuestMemory {
   readName(pointer: number, length: number): string {
     if (length > MAX_NAME_BYTES) return this.readText(pointer, length, MAX_NAME_BYTES);
     this.check(pointer, length, 1);
-    const { bytes } = this.fiber;
-    let hash = length;
-    for (let index = 0; index < length; index++) hash = (Math.imul(hash, 31) + bytes[pointer + index]) | 0;
-    const slot = hash & (RECENT_NAMES - 1);
-    const recent = recentNames[slot];
-    let same = 0;
-    while (same < length && same < recent.length && recent.charCodeAt(same) === bytes[pointer + same]) same++;
-    if (same === length && same === recent.length) return recent;
+    const known = recognize(this.fiber.view, pointer, length);
+    if (known !== null) return known;
     const name = decodeText(this.readUtf8(pointer, length));
-    if (name.length === length) recentNames[slot] = name;
+    remember(this.fiber.view, pointer, length, name);
     return name;
   }
 
@@ -123,16 +113,9 @@ export class GuestMemory {
     return pointer;
   }
 
-  writeName({ size, bytes: name, view: words }: EncodedName): number {
-    const pointer = this.allocate(size, 1);
-    const { bytes, view } = this.fiber;
-    if (size < 4) {
-      for (let index = 0; index < size; index++) bytes[pointer + index] = name[index];
-    } else {
-      for (let index = 0; index < size - 4; index += 4)
-        view.setInt32(pointer + index, words.getInt32(index, true), true);
-      view.setInt32(pointer + size - 4, words.getInt32(size - 4, true), true);
-    }
+  writeName(name: EncodedName): number {
+    const pointer = this.allocate(name.size, 1);
+    copyName(name, this.fiber.view, pointer);
     return pointer;
   }
 
