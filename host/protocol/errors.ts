@@ -43,8 +43,12 @@ export function isFault(thrown: unknown, ...codes: ErrorCode[]): thrown is Ringf
   return thrown instanceof RingfenceError && codes.includes(thrown.code);
 }
 
-/** Anything thrown, as a fault. Only a `RingfenceError` chooses its own code. */
+/** Anything thrown, as a fault. Only a `RingfenceError` chooses its own code, and only among ours. */
 export function toFault(thrown: unknown, otherwise: ErrorCode = "failed"): Fault {
-  if (thrown instanceof RingfenceError) return { code: thrown.code, message: thrown.message };
-  return { code: otherwise, message: thrown instanceof Error ? thrown.message : String(thrown) };
+  const code = thrown instanceof RingfenceError && ERROR_CODES.includes(thrown.code) ? thrown.code : otherwise;
+  try {
+    return { code, message: String(thrown instanceof Error ? thrown.message : thrown) };
+  } catch {
+    return { code, message: "something was thrown that has no text; throw an Error" };
+  }
 }

@@ -16,6 +16,9 @@ test("what a handler returns or throws answers an invoke", async () => {
     coded: () => {
       throw new RingfenceError("invalid", "qty");
     },
+    madeUp: () => Promise.reject(new RingfenceError("nope", "why")),
+    numbered: () => Promise.reject(Object.assign(new Error(), { message: 7 })),
+    mute: () => Promise.reject(Object.create(null)),
     bigint: () => 1n,
   };
   host.listen("/h", (message) => answers[message.command]());
@@ -26,6 +29,9 @@ test("what a handler returns or throws answers an invoke", async () => {
   expect(await perform(host, "/a", "invoke /h nothing")).toBe("ok");
   expect(await perform(host, "/a", "invoke /h error")).toBe("!failed: boom");
   expect(await perform(host, "/a", "invoke /h coded")).toBe("!invalid: qty");
+  expect(await perform(host, "/a", "invoke /h madeUp")).toBe("!failed: why");
+  expect(await perform(host, "/a", "invoke /h numbered")).toBe("!failed: 7");
+  expect(await perform(host, "/a", "invoke /h mute")).toMatch(/^!failed: .*no text/);
   expect(await perform(host, "/a", "invoke /h bigint")).toMatch(/^!invalid: body/);
 });
 
