@@ -76,16 +76,19 @@ test("from a tarball, it runs, has its types, and makes a project that works", S
 
   const lines = [
     'import { invoke, JSON, spawn } from "ringfence/guest-sdk";',
-    "@json class Order { cents: i32 = 0; }",
+    '@json class Order { @alias("c") cents: i32 = 0; tip: JSON.Box<u8> | null = new JSON.Box<u8>(1); }',
     'spawn({ module: "child.ts", limits: { cpuMs: 5 } });',
     'JSON.stringify(invoke("/a", "b", new Order(), { timeoutMs: 5 }).json<Order>().cents.toString());',
     'spawn({ modul: "child.ts" });',
+    "JSON.parse<Order>(5);",
   ];
   writeFileSync(join(app, "services/typed.ts"), lines.join("\n"));
-  // An editor marks only the files that are open, and json-as's own sources are not TypeScript.
   const { stdout } = await launch(TSC, ["-p", "services"], { cwd: app }).ended;
-  const marked = stdout.split("\n").filter((line) => /^(?!node_modules\/(json|xjb)-as\/)\S/.test(line));
-  expect(marked).toEqual([expect.stringMatching(/^services\/typed\.ts\(5,.*'modul'/)]);
+  const marked = stdout.split("\n").filter((line) => /^\S/.test(line));
+  expect(marked).toEqual([
+    expect.stringMatching(/^services\/typed\.ts\(5,.*'modul'/),
+    expect.stringMatching(/^services\/typed\.ts\(6,.*'string'/),
+  ]);
 });
 
 test("from a git URL, it runs and has its types", SLOW, async () => {
