@@ -1,6 +1,7 @@
 import { setImmediate } from "node:timers/promises";
 import type { Broker } from "../broker/broker.js";
-import type { Handler } from "../broker/desk.js";
+import type { Desk, Handler } from "../broker/desk.js";
+import { pendingAt } from "../broker/listing.js";
 import { RingfenceError } from "../protocol/errors.js";
 import { isRecord } from "../protocol/fields.js";
 import { DEFAULT_LIMITS, LIMIT_RANGES } from "../protocol/limits.js";
@@ -24,6 +25,7 @@ export interface SentMessage {
 /** The stand-ins for a guest's contacts. */
 export class Fakes {
   readonly sent: SentMessage[] = [];
+  private readonly desks = new Map<string, Desk>();
 
   constructor(
     private readonly broker: Broker,
@@ -52,7 +54,14 @@ export class Fakes {
     if (builtIn) await registry.stop(builtIn);
     const limits = { ...DEFAULT_LIMITS, messageMb: LIMIT_RANGES.messageMb.max };
     const desk = desks.open({ path, handler, limits, concurrency: CONCURRENCY });
+    this.desks.set(path, desk);
     directory.listen(path, { endpoint: desk.endpoint, service: null });
+  }
+
+  /** Those with a message on its way, waiting or in hand. */
+  busyPaths(): string[] {
+    const busy = [...this.desks].filter(([, { endpoint }]) => pendingAt(endpoint, this.broker.gauges) > 0);
+    return busy.map(([path]) => path);
   }
 
   /** A guest's events reach this thread ahead of its reply, but their handlers may still await their turn. */

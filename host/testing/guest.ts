@@ -2,6 +2,7 @@ import { rmSync } from "node:fs";
 import { tmpdir } from "node:os";
 import { join } from "node:path";
 import { setTimeout } from "node:timers/promises";
+import type { Broker } from "../broker/broker.js";
 import type { CallOptions } from "../embedding/call-options.js";
 import { Host } from "../embedding/host.js";
 import type { ModuleInput, Spec, SpecOptions } from "../embedding/specs.js";
@@ -30,7 +31,7 @@ export interface TestGuest {
   readonly logs: readonly LogEntry[];
   /** By the time it settles, what the guest sent and logged for this message is in `sent` and `logs`. */
   invoke(command: string, body?: unknown, options?: CallOptions): Promise<Reply>;
-  /** Waits until no service has a message waiting or in hand, as after an event. Throws `timeout` if one still has. */
+  /** Waits until no service or fake has a message waiting or in hand. Throws `timeout` if one still has. */
   settle(): Promise<void>;
   /** Ends the host and deletes its data. */
   close(): Promise<void>;
@@ -70,23 +71,18 @@ export async function startGuest(module: ModuleInput, options: GuestOptions = {}
     logs,
     invoke: (command, body, callOptions) =>
       host.invoke(path, command, body, callOptions).finally(() => fakes.caughtUp()),
-    settle: () => settle(host),
+    settle: () => settle(broker, fakes),
     close,
   };
 }
 
 const SETTLE_MS = 30_000;
 
-async function settle(host: Host): Promise<void> {
-  const { broker } = Host.contextOf(host);
-  const busy = (): string[] =>
-    broker.directory
-      .services()
-      .filter((each) => broker.describe(each).pending > 0)
-      .map(({ path }) => path);
+async function settle(broker: Broker, fakes: Fakes): Promise<void> {
   // A message can move from a service not yet looked at to one already seen, so look twice.
   for (let quiet = 0, until = performance.now() + SETTLE_MS; quiet < 2; await setTimeout(1)) {
-    const paths = busy();
+    const services = broker.directory.services().filter((each) => broker.describe(each).pending > 0);
+    const paths = [...services.map(({ path }) => path), ...fakes.busyPaths()];
     quiet = paths.length === 0 ? quiet + 1 : 0;
     if (quiet === 0 && performance.now() > until) {
       throw new RingfenceError("timeout", `${paths.join(", ")} still had messages after ${SETTLE_MS} ms`);

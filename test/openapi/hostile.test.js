@@ -105,7 +105,7 @@ describe.skipIf(lacksChromium)("in a browser", () => {
     expect(await page.title()).toBe(text);
     expect(await page.locator("img, script").count()).toBe(0);
     await page.getByRole("link", { name: "/a", exact: true }).first().click();
-    await page.waitForLoadState();
+    await page.waitForURL(`${folder}service-a.html`);
     expect(await page.locator("h3").first().textContent()).toBe(text);
     expect(await page.locator("img, script").count()).toBe(0);
     expect(await page.evaluate(() => getComputedStyle(document.body).margin)).toBe("0px");

@@ -48,12 +48,14 @@ test("a script uses the real keys, and publishes to a fake", async () => {
   await expect.poll(() => counter.sent).toEqual([{ target: "/ledger", command: "counted", text: "1" }]);
 });
 
-test("settle waits for work that goes on after a reply", async () => {
+test("settle waits for work that goes on after a reply, a fake's included", async () => {
   const slowly = () => new Promise((resolve) => setTimeout(resolve, 50));
-  const cart = await start({ contacts: { "*billing": slowly, "/audit": () => {} } });
+  let audited = 0;
+  const cart = await start({ contacts: { "*billing": slowly, "/audit": () => slowly().then(() => audited++) } });
   await cart.invoke("later");
   await cart.settle();
   expect(cart.sent.slice(1)).toEqual(SOLD);
+  expect(audited).toBe(SOLD.length);
 });
 
 test("limits hold, and exports are no commands", async () => {
