@@ -150,6 +150,10 @@ test.each([
       "main.ts:5:55: an optional field needs a default",
     ],
   ],
+  [
+    'const KEY = "k";\n@json class A { @alias(KEY) a: i32; pin: i32; }\n@json class B extends A { @omit pin: i32; }',
+    ["main.ts:3:17: the build records the key", "main.ts:4:33: A has pin in its JSON, so a subclass cannot omit it"],
+  ],
   ['@json class A { afterCreated(): string { return "no"; } }', ["main.ts:2:17: write afterCreated(): void"]],
   [
     '@json class A { any: JSON.Value | null; }\non<A, void>("a", () => {});\nlet name = "b"; on<A, A>(name, (a) => a);\n' +

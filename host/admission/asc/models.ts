@@ -9,8 +9,17 @@ import {
   type Statement,
 } from "assemblyscript/dist/assemblyscript.js";
 import { CommonFlags } from "./enums.js";
-import { choicesOf, type Field, foreignFeature, innermostElement, ownFields } from "./fields.js";
+import {
+  choicesOf,
+  type Field,
+  foreignFeature,
+  innermostElement,
+  instanceFields,
+  isHidden,
+  ownFields,
+} from "./fields.js";
 import { generateWithJsonAs } from "./json-as.js";
+import { literalOf } from "./literals.js";
 import { ModelCode, SDK_NAMES } from "./model-code.js";
 import { decoratorOf, generateMembers, isSdkFile, report, sdkElement } from "./syntax.js";
 
@@ -80,10 +89,24 @@ export class Models {
         `${prototype.name} is a model, so its base must be; write @json before ${base.name}`,
       );
     }
+    // The base's code reads and writes the field, so a secret would get out.
+    for (const { name } of instanceFields(prototype.declaration as ClassDeclaration).filter(isHidden)) {
+      const shown = fields.find(({ declaration }) => declaration.name.text === name.text);
+      if (!shown) continue;
+      report(
+        program,
+        name.range,
+        `${shown.owner.name.text} has ${name.text} in its JSON, so a subclass cannot omit it; move the field down`,
+      );
+    }
     const keys = new Set<string>();
     for (const { key, declaration, type, owner } of fields) {
       if (keys.has(key)) report(program, declaration.name.range, `two fields have the key "${key}"; rename one`);
       keys.add(key);
+      const alias = decoratorOf(declaration, "alias");
+      if (alias && (alias.args?.length !== 1 || literalOf(alias.args[0]) === undefined)) {
+        report(program, alias.range, 'the build records the key; write it out, as in @alias("user_name")');
+      }
       if (decoratorOf(declaration, "optional") && declaration.initializer === null && !type.isNullable) {
         report(program, declaration.name.range, "an optional field needs a default; write one after =");
       }
