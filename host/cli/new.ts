@@ -5,9 +5,12 @@ import { basename, join, resolve } from "node:path";
 import type { Command } from "commander";
 import { PACKAGE_FOLDER } from "../admission/package-files.js";
 import { RingfenceError } from "../protocol/errors.js";
+import { quote } from "../protocol/text.js";
 import { type JsonFlag, jsonOption } from "./shared/options.js";
 import { printResult } from "./shared/output.js";
 import { withProgress } from "./shared/progress.js";
+
+const REMOTE_SOURCE = /^(?:(?:git\+\w+|git|ssh|https?|github|gitlab|bitbucket):|git@)./;
 
 interface Flags extends JsonFlag {
   readonly install: boolean;
@@ -33,17 +36,18 @@ export function define(command: Command): void {
 
 async function create(typed: string, flags: Flags): Promise<void> {
   const folder = resolve(typed);
-  checkEmpty(folder, typed);
+  writing(folder, () => checkEmpty(folder));
+  const given = flags.ringfence === undefined ? null : sourceOf(flags.ringfence);
   const own: Package = JSON.parse(fs.readFileSync(join(PACKAGE_FOLDER, "package.json"), "utf8"));
   const staging = fs.mkdtempSync(join(tmpdir(), "ringfence-"));
   try {
     // First, so that a failure leaves no half of a project.
-    const tarball = flags.ringfence === undefined ? await withProgress("the project", pack(own, staging)) : null;
-    fs.cpSync(join(PACKAGE_FOLDER, "templates", "project"), folder, { recursive: true });
+    const tarball = given === null ? await withProgress("the project", pack(own, staging)) : null;
+    writing(folder, () => fs.cpSync(join(PACKAGE_FOLDER, "templates", "project"), folder, { recursive: true }));
     if (tarball) fs.cpSync(join(staging, tarball), join(folder, "vendor", tarball));
     // npm leaves a file of that name out of a package.
     fs.renameSync(join(folder, "gitignore"), join(folder, ".gitignore"));
-    const source = tarball ? `file:vendor/${tarball}` : sourceOf(flags.ringfence as string);
+    const source = given ?? `file:vendor/${tarball}`;
     fs.writeFileSync(join(folder, "package.json"), `${JSON.stringify(describe(folder, source, own), null, 2)}\n`);
   } finally {
     fs.rmSync(staging, { recursive: true, force: true });
@@ -61,10 +65,20 @@ async function create(typed: string, flags: Flags): Promise<void> {
   printResult(flags, { folder, installed: flags.install }, [`Made ${folder}. Next:`, ...steps].join("\n  "));
 }
 
-function checkEmpty(folder: string, typed: string): void {
+function writing(folder: string, work: () => void): void {
+  try {
+    work();
+  } catch (error) {
+    if (error instanceof RingfenceError) throw error;
+    const { code } = error as NodeJS.ErrnoException;
+    throw new RingfenceError("invalid", `cannot make ${folder} (${code}); name a place in a writable folder`);
+  }
+}
+
+function checkEmpty(folder: string): void {
   const stats = fs.statSync(folder, { throwIfNoEntry: false });
   if (!stats || (stats.isDirectory() && fs.readdirSync(folder).every((name) => name === ".git"))) return;
-  throw new RingfenceError("invalid", `${typed} is there already, and is not an empty folder; choose a new name`);
+  throw new RingfenceError("invalid", `${folder} is there already, and is not an empty folder; choose a new name`);
 }
 
 /** A tarball of this very installation, less its scripts, which only a checkout can run. */
@@ -77,10 +91,18 @@ async function pack({ scripts: _, ...own }: Package, staging: string): Promise<s
   return `ringfence-${own.version}.tgz`;
 }
 
-/** A file is named from the caller's folder, but npm would look for it from the project's. */
+/**
+ * A file is named from the caller's folder, but npm would look for it from the project's. npm takes any other
+ * word for a version on its registry, where a package of this name is someone else's.
+ */
 function sourceOf(typed: string): string {
   const file = typed.replace(/^file:/, "");
-  return fs.existsSync(file) ? `file:${resolve(file)}` : typed;
+  if (fs.existsSync(file)) return `file:${resolve(file)}`;
+  if (REMOTE_SOURCE.test(typed)) return typed;
+  throw new RingfenceError(
+    "invalid",
+    `--ringfence: ${quote(typed)} is no file or URL; name a tarball, or a git URL such as git+https://example.com/ringfence.git`,
+  );
 }
 
 function describe(folder: string, ringfence: string, { devDependencies }: Package): object {
