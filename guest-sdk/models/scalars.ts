@@ -40,6 +40,8 @@ export function readFloat(reader: Reader, isSingle: bool): f64 {
 export function readDate(reader: Reader): Date | null {
   const date = parseDate(trimmed(reader.string()));
   if (date === null) reader.fail('expected a date and time such as "2030-01-31T09:00:00Z"');
+  // An offset can carry it into a year that RFC 3339 cannot write.
+  else if (<u32>date.getUTCFullYear() > 9999) reader.fail("expected a year from 0000 to 9999, in UTC");
   return date;
 }
 

@@ -59,6 +59,8 @@ const REFUSALS = [
   ["echo", '{"scores":{"a/b~":null}}', "/scores/a~1b~0: expected an integer, got null"],
   ["echo", '{"scores":{"a":1,"a":2}}', "/scores/a: is given twice"],
   ["echo", '{"when":"2031-02-29T00:00:00Z"}', '/when: expected a date and time such as "2030-01-31T09:00:00Z"'],
+  ["echo", '{"when":"9999-12-31T23:59:59-01:00"}', "/when: expected a year from 0000 to 9999, in UTC"],
+  ["echo", '{"when":"0000-01-01T00:00:00+01:00"}', "/when: expected a year from 0000 to 9999, in UTC"],
   ...["\\x", "\\u12", "\n", "\xff", "\xc0\xaf", "\xed\xa0\x80", "\xf4\x90\x80\x80", "\xe2\x82"].map((text) => [
     "echo",
     bytes(`{"text":"${text}"}`),
