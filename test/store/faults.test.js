@@ -6,7 +6,19 @@ import { expect, onTestFinished, test } from "vitest";
 import { SqliteStore } from "#host/store/sqlite/sqlite-store.js";
 import { Random, seeds } from "../fuzz/settings.js";
 import { dataFolders } from "./folders.js";
-import { append, appendAll, bodiesIn, bytes, handle, numbers, PAGE, take, text, UNLIMITED } from "./messages.js";
+import {
+  append,
+  appendAll,
+  bodiesIn,
+  bytes,
+  FAILURE,
+  handle,
+  numbers,
+  PAGE,
+  take,
+  text,
+  UNLIMITED,
+} from "./messages.js";
 
 const newFolder = dataFolders();
 const failed = (words) => ({ name: "RingfenceError", code: "failed", message: expect.stringMatching(words) });
@@ -21,7 +33,7 @@ function open(folder) {
 async function tamperedFolder(change) {
   const folder = newFolder();
   const store = open(folder);
-  await appendAll(store, ["first message", "second message", "third message"]);
+  await appendAll(store, ["first message", "second message", "third message"], { publishedAt: 1 });
   await store.keys.set("/sender", "key", bytes("a stored value"), UNLIMITED);
   await store.close();
   const file = join(folder, "store.db");
@@ -96,6 +108,20 @@ test("a message or value with a flipped bit is never handed out", async () => {
   await expect(store.keys.get("/sender", "key")).rejects.toMatchObject(failed(/"key" of \/sender fails its checksum/));
   await store.keys.set("/sender", "key", bytes("new"), UNLIMITED);
   expect(text(await store.keys.get("/sender", "key"))).toBe("new");
+});
+
+test("damage to the record of a failure does not keep its message from delivery", async () => {
+  const folder = newFolder();
+  const first = open(folder);
+  await append(first, "sound");
+  await (await take(first)).retry(FAILURE, 0);
+  await first.close();
+  const file = join(folder, "store.db");
+  const content = readFileSync(file);
+  content[content.indexOf('{"code"')] ^= 1;
+  writeFileSync(file, content);
+  const { message } = await take(open(folder));
+  expect([text(message.body), message.error.message]).toEqual(["sound", expect.stringContaining("damaged")]);
 });
 
 test("random damage gives the right data or an error, and never ends the process", async () => {

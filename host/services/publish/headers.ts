@@ -1,4 +1,4 @@
-import { NO_BYTES } from "../../protocol/bytes.js";
+import { copy, NO_BYTES } from "../../protocol/bytes.js";
 import { RingfenceError } from "../../protocol/errors.js";
 import { Fields } from "../../protocol/fields.js";
 import { checkHeaderSize, joinHeaders, packHeaders, unpackHeaders } from "../../protocol/headers.js";
@@ -27,9 +27,16 @@ export interface Request extends Delivery {
   readonly headers: Uint8Array;
 }
 
+/** The latest request that was only a target. Most are the same as it, and comparing is cheaper than reading. */
+let plain: { readonly packed: Uint8Array; readonly request: Request } | undefined;
+
 export function readRequest(packed: Uint8Array): Request {
+  if (plain !== undefined && isSame(packed, plain.packed)) return plain.request;
   const pairs = unpackHeaders(packed);
-  if (pairs.length === 1 && pairs[0][0] === PUBLISH_HEADERS.target) return { target: pairs[0][1], headers: NO_BYTES };
+  if (pairs.length === 1 && pairs[0][0] === PUBLISH_HEADERS.target) {
+    plain = { packed: copy(packed), request: { target: pairs[0][1], headers: NO_BYTES } };
+    return plain.request;
+  }
   const options: Record<string, string> = {};
   // Host code may pass a delivered message's headers on, and the old id must not travel with them.
   const own = pairs.filter(([name, value]) => {
@@ -43,6 +50,13 @@ export function readRequest(packed: Uint8Array): Request {
   const headers = packHeaders(own);
   checkHeaderSize(own.length + ADDED.length, headers.length + ADDED_BYTES);
   return { ...readDelivery(new Fields(options, Object.keys(PUBLISH_HEADERS))), target: options.target, headers };
+}
+
+function isSame(one: Uint8Array, other: Uint8Array): boolean {
+  if (one.length !== other.length) return false;
+  let index = one.length - 1;
+  while (index >= 0 && one[index] === other[index]) index--;
+  return index < 0;
 }
 
 function readDelivery(fields: Fields): Delivery {

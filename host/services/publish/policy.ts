@@ -17,6 +17,7 @@ export const DEFAULT_POLICY: Policy = { attempts: 250, delayMs: 100, maxDelayMs:
 
 const DAY_MS = 86_400_000;
 const MAX_RULES = 100_000;
+const MAX_RESOLVED = 4096;
 
 const RANGES: Readonly<Record<keyof Policy, NumberRange>> = {
   attempts: { min: 1, max: 1_000_000 },
@@ -40,9 +41,12 @@ export function backoffMs({ delayMs, maxDelayMs }: Policy, failures: number): nu
 /** The policies that were set, by path or `/**` subtree. Each setting comes from the narrowest rule that has it. */
 export class Policies {
   private readonly rules = new Map<string, Partial<Policy>>();
+  /** Every publish asks, and a topic's answer takes a look-up for each level of its path. */
+  private readonly resolved = new Map<string, Policy>();
 
   /** Replaces the rule for `pattern`. One with no settings removes it. */
   set(pattern: string, rule: Partial<Policy>): void {
+    this.resolved.clear();
     this.rules.delete(pattern);
     if (Object.keys(rule).length === 0) return;
     if (this.rules.size === MAX_RULES) {
@@ -53,6 +57,16 @@ export class Policies {
 
   of(topic: string): Policy {
     if (this.rules.size === 0) return DEFAULT_POLICY;
+    let policy = this.resolved.get(topic);
+    if (policy === undefined) {
+      if (this.resolved.size === MAX_RESOLVED) this.resolved.clear();
+      policy = this.resolve(topic);
+      this.resolved.set(topic, policy);
+    }
+    return policy;
+  }
+
+  private resolve(topic: string): Policy {
     const policy = { ...DEFAULT_POLICY };
     for (let end = 0; end >= 0; end = topic.indexOf("/", end + 1)) {
       Object.assign(policy, this.rules.get(`${topic.slice(0, end)}/**`));

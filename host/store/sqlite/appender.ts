@@ -7,6 +7,7 @@ import { seal } from "./record.js";
 import type { PackedRun } from "./run.js";
 import { Lane } from "./schema.js";
 import type { Topics } from "./topics.js";
+import type { Totals } from "./totals.js";
 
 /** A record's place in its run is one integer: its start times this, plus its length. */
 const SPAN = 2 ** 30;
@@ -19,21 +20,13 @@ const INSERT = `
 
 /** Adds messages to their topics, within their bounds. */
 export class Appender {
-  /** Not wound back with a transaction that fails: a gap is harmless. */
-  private nextId: number;
-
   constructor(
     private readonly database: Database,
     private readonly owners: Owners,
     private readonly topics: Topics,
+    private readonly totals: Totals,
     private readonly receipts: Receipts,
-  ) {
-    this.nextId = topics.highestMessageId() + 1;
-  }
-
-  get highestId(): number {
-    return this.nextId - 1;
-  }
+  ) {}
 
   /** Returns each message's id, or why it was refused. */
   append(run: PackedRun): (number | Fault)[] {
@@ -49,33 +42,33 @@ export class Appender {
 
   private insert(run: PackedRun): (number | Fault)[] {
     const { quotas, records, priority, dueAt, expiresAt, surcharge } = run;
-    const firstId = this.nextId;
-    const spans: number[] = [];
+    const firstId = this.totals.highestId + 1;
+    const room = this.owners.room(quotas);
     let topic = this.topics.find(run.topic);
+    const { queued, dead } = topic === undefined ? { queued: 0, dead: 0 } : this.topics.get(topic);
+    const spans: number[] = [];
     let end = 0;
     let cost = 0;
     const outcomes = run.lengths.map((length) => {
       const start = end;
       end += length;
-      const overQuota = this.owners.refusal(quotas, cost + length + surcharge);
-      if (overQuota) return toFault(overQuota);
-      topic ??= this.topics.create(run.topic, quotas[quotas.length - 1]);
-      const counts = this.topics.edit(topic);
-      if (counts.queued + counts.dead >= run.depth) return toFault(topicFull(run.topic, run.depth));
-      const record = records.subarray(start, end);
-      seal(record);
-      spans.push(start * SPAN + length);
-      cost += length + surcharge;
-      counts.queued++;
-      counts.last = { id: this.nextId, record };
-      return this.nextId++;
+      const wanted = cost + length + surcharge;
+      if (wanted > room) return toFault(this.owners.refusal(quotas, wanted));
+      if (queued + dead + spans.length >= run.depth) return toFault(topicFull(run.topic, run.depth));
+      seal(records, start, end);
+      cost = wanted;
+      return firstId + spans.push(start * SPAN + length) - 1;
     });
-    if (topic === undefined || spans.length === 0) return outcomes;
+    const count = spans.length;
+    if (count === 0) return outcomes;
+    topic ??= this.topics.create(run.topic, quotas[quotas.length - 1]);
     const lane = dueAt > Date.now() ? Lane.delayed : Lane.last - priority;
     const payers = payersOf(quotas);
     const columns = [firstId, topic, lane, priority, dueAt, expiresAt, payers, surcharge];
     this.database.run(INSERT, ...columns, records, JSON.stringify(spans));
-    this.owners.charge(payers, cost);
+    const lastStart = Math.floor(spans[count - 1] / SPAN);
+    const lastRecord = records.subarray(lastStart, lastStart + (spans[count - 1] % SPAN));
+    this.totals.add({ topic, payers, count, cost, lastId: firstId + count - 1, lastRecord });
     return outcomes;
   }
 }

@@ -72,9 +72,9 @@ export class Channel {
     return pending as Pending<ReturnType<Operations[N]>>;
   }
 
-  /** Gives an idle thread what has gathered so far, if the disk is quick, so that both threads work at once. */
-  sendIfIdle(): void {
-    if (this.sent.length === 0 && this.syncMs < QUICK_SYNC_MS) this.send();
+  /** If the disk is quick and the thread has little in hand, sends what has gathered, so that both threads work. */
+  sendEarly(): void {
+    if (this.sent.length <= 1 && this.syncMs < QUICK_SYNC_MS) this.send();
   }
 
   /** Resolves when the thread has ended, which is when the file's lock is free. */

@@ -7,11 +7,12 @@ import { Owners } from "./owners.js";
 import { Reader } from "./reader.js";
 import { Receipts } from "./receipts.js";
 import { Topics } from "./topics.js";
+import { Totals } from "./totals.js";
 
 /** What the main thread may ask for. One that throws a `RingfenceError` has changed nothing. */
-function operationsOn(database: Database, owners: Owners, topics: Topics) {
+function operationsOn(database: Database, owners: Owners, topics: Topics, totals: Totals) {
   const receipts = new Receipts(database, owners);
-  const appender = new Appender(database, owners, topics, receipts);
+  const appender = new Appender(database, owners, topics, totals, receipts);
   const messages = new Messages(database, owners, topics);
   const reader = new Reader(database, topics, messages);
   const keys = new KeyTable(database, owners);
@@ -26,7 +27,7 @@ function operationsOn(database: Database, owners: Owners, topics: Topics) {
     browse: reader.browse.bind(reader),
     topics: topics.list.bind(topics),
     topicsWithQueued: topics.withQueued.bind(topics),
-    highestId: () => appender.highestId,
+    highestId: () => totals.highestId,
     get: keys.get.bind(keys),
     set: keys.set.bind(keys),
     delete: keys.delete.bind(keys),
@@ -57,17 +58,17 @@ const SYNCED: ReadonlySet<keyof Operations> = new Set(["append", "revive", "purg
 /** Runs requests against the database, many to a commit. */
 export class Engine {
   private readonly database: Database;
-  private readonly owners: Owners;
-  private readonly topics: Topics;
+  private readonly totals: Totals;
   private readonly operations: Operations;
   /** Once SQLite finds its structure broken, nothing more is written: that could destroy what can be recovered. */
   private corruption: Fault | undefined;
 
   constructor(file: string) {
     this.database = new Database(file);
-    this.owners = new Owners(this.database);
-    this.topics = new Topics(this.database, this.owners);
-    this.operations = operationsOn(this.database, this.owners, this.topics);
+    const owners = new Owners(this.database);
+    const topics = new Topics(this.database, owners);
+    this.totals = new Totals(this.database, owners, topics);
+    this.operations = operationsOn(this.database, owners, topics, this.totals);
   }
 
   get syncMs(): number {
@@ -89,16 +90,8 @@ export class Engine {
   }
 
   private transact(requests: readonly Request[]): Outcome[] {
-    // What is still in memory may be from a transaction that was rolled back.
-    this.topics.forget();
-    this.owners.forget();
     const sync = requests.some(([name]) => SYNCED.has(name));
-    return this.database.transact(sync, () => {
-      const outcomes = requests.map((request) => this.run(request));
-      this.topics.save();
-      this.owners.save();
-      return outcomes;
-    });
+    return this.totals.transact(sync, () => requests.map((request) => this.run(request)));
   }
 
   private run([name, ...parameters]: Request): Outcome {

@@ -26,7 +26,7 @@ export class SqliteQueue implements Queue {
     let open = this.runs.get(message.topic);
     if (!open?.pending.isOpen || !open.run.admits(message, bounds)) open = this.beginRun(message, bounds);
     const index = open.run.add(message);
-    if (index + 1 === WORTH_A_COMMIT) this.channel.sendIfIdle();
+    if (index + 1 === WORTH_A_COMMIT) this.channel.sendEarly();
     return open.pending.outcome.then((outcomes) => {
       const outcome = outcomes[index];
       if (typeof outcome === "number") return String(outcome);

@@ -1,4 +1,5 @@
 import { decodeText } from "../../protocol/bytes.js";
+import type { Fault } from "../../protocol/errors.js";
 import type { StoredMessage } from "../store.js";
 import { readRecord } from "./record.js";
 
@@ -22,7 +23,7 @@ export interface Head {
 
 export function toMessage([id, priority, dueAt, expiresAt, failures, json, record]: MessageRow): StoredMessage {
   const { sender, command, cidHigh, cidLow, headers, body, publishedAt } = readRecord(record);
-  const error = json === null ? null : JSON.parse(decodeText(json));
+  const error = json === null ? null : readFault(json);
   return {
     id: String(id),
     sender,
@@ -38,4 +39,13 @@ export function toMessage([id, priority, dueAt, expiresAt, failures, json, recor
     failures,
     error,
   };
+}
+
+/** This column has no checksum, and damage to it must not keep a sound message from its handler. */
+function readFault(json: Uint8Array): Fault {
+  try {
+    return JSON.parse(decodeText(json));
+  } catch {
+    return { code: "failed", message: "the record of why it failed is damaged" };
+  }
 }

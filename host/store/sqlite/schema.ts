@@ -7,6 +7,7 @@ export const FORMAT_VERSION = 1;
 /** A message that may be delivered is in lane `9 - priority`, so the index is in delivery order. */
 export const Lane = { first: 0, last: 9, delayed: 10, dead: 11 } as const;
 
+/** `owners` and `topics` do not yet count the messages whose id is above every `last_id`: see totals.ts. */
 export const SCHEMA = `
   CREATE TABLE owners (
     name TEXT PRIMARY KEY,
