@@ -6,6 +6,7 @@ import { now } from "../protocol/clock.js";
 import type { Answer } from "../protocol/envelope.js";
 import { RingfenceError } from "../protocol/errors.js";
 import { Fields } from "../protocol/fields.js";
+import { LogLimit } from "../protocol/log-limit.js";
 import type { Message } from "../protocol/message.js";
 import { resolvePath } from "../protocol/path.js";
 import { printable, quote } from "../protocol/text.js";
@@ -13,12 +14,14 @@ import type { Context, Opener } from "./built-in.js";
 
 const MAX_ECHOES = 64;
 const MAX_CRON_LENGTH = 200;
-const MAX_WAIT_MS = 2 ** 31 - 1;
+const MINUTE_MS = 60_000;
 const YEAR_MS = 366 * 86_400_000;
 
 /** When ticks fall. Times are in milliseconds, on a clock of the schedule's choice. */
 interface Schedule {
   readonly details: Readonly<Record<string, unknown>>;
+  /** The longest that it may go without a look at its clock. */
+  readonly maxWaitMs: number;
   now(): number;
   /** The first tick after `time`, or null if there will be no more. */
   after(time: number): number | null;
@@ -56,29 +59,46 @@ function readSchedule(fields: Fields): Schedule {
   const start = now();
   return {
     details: { millis },
+    maxWaitMs: 2 ** 31 - 1,
     now,
     after: (time) => start + (Math.floor((time - start) / millis + 1e-6) + 1) * millis,
   };
 }
 
 function cronSchedule(fields: Fields, cron: string, timezone: string | undefined): Schedule {
+  if (timezone !== undefined && !isTimezone(timezone)) {
+    fields.refuse("timezone", `${quote(timezone)} is not a time zone; name one such as "Europe/Paris" or "UTC"`);
+  }
   let pattern: Cron;
   let first: Date | null;
   try {
     if (cron.length > MAX_CRON_LENGTH) throw new Error("it is too long");
+    // The library would take it for a date, and tick once.
+    if (cron.includes(":")) throw new Error("it is a time of day or a date");
     pattern = new Cron(cron, { timezone });
     first = pattern.nextRun();
   } catch (error) {
     const why = printable((error as Error).message.replace(/^Cron\w+: /, ""));
-    const fix = 'write five or six fields, as in "*/5 * * * *", and a timezone such as "Europe/Paris"';
+    const fix = 'write five or six fields, as in "30 9 * * *" for 9:30 each day';
     return fields.refuse("cron", `${quote(cron)} is not a schedule (${why}); ${fix}`);
   }
   if (first === null) fields.refuse("cron", `${quote(cron)} never comes; check its day and month`);
   return {
     details: { cron, timezone },
+    // The date moves on while the machine sleeps, or when it is set, and a timeout does not.
+    maxWaitMs: MINUTE_MS,
     now: Date.now,
     after: (time) => pattern.nextRun(new Date(time))?.getTime() ?? null,
   };
+}
+
+function isTimezone(timeZone: string): boolean {
+  try {
+    new Intl.DateTimeFormat("en", { timeZone });
+    return true;
+  } catch {
+    return false;
+  }
 }
 
 /** Each path, with whose rights it is sent to. */
@@ -94,8 +114,8 @@ class Timer implements Behaviour {
   private ticks = 0;
   /** The listeners, by path and seat, that have not finished their last tick. They get no other. */
   private readonly behind = new Set<string>();
-  private lastWarning = "";
-  private lastWarnedAt = Number.NEGATIVE_INFINITY;
+  private readonly warnings = new LogLimit(1);
+  private lastWarning = { text: "", repeats: new LogLimit(1, MINUTE_MS) };
 
   constructor(
     private readonly context: Context,
@@ -130,18 +150,19 @@ class Timer implements Behaviour {
     const { schedule, context, service } = this;
     const wake = (): void => {
       if (context.isClosing || !service.isLive) return;
-      const time = schedule.now();
+      const isDue = schedule.now() >= due;
       const { budget } = service.app;
-      if (time >= due && !budget.isSpent) budget.charge(() => this.tick());
-      this.waitFor(time < due ? due : budget.charge(() => this.nextAfter(time)));
+      if (isDue && !budget.isSpent) budget.charge(() => this.tick());
+      this.waitFor(isDue ? budget.charge(() => this.nextTick()) : due);
     };
-    this.handle = setTimeout(wake, Math.min(Math.ceil(due - schedule.now()), MAX_WAIT_MS));
+    // Node prints a warning for a negative wait.
+    this.handle = setTimeout(wake, Math.min(Math.max(1, Math.ceil(due - schedule.now())), schedule.maxWaitMs));
   }
 
   /** The search for a rare date can overflow the cron library's stack. */
-  private nextAfter(time: number): number | null {
+  private nextTick(): number | null {
     try {
-      return this.schedule.after(time);
+      return this.schedule.after(this.schedule.now());
     } catch (error) {
       const why = `its next tick could not be found, so it has had its last: ${(error as Error).message}`;
       this.context.broker.logs.write("error", this.service.path, why);
@@ -185,9 +206,9 @@ class Timer implements Behaviour {
 
   /** The same trouble is logged once a minute, and any trouble once a second. */
   private warn(text: string, cid?: string): void {
-    if (now() - this.lastWarnedAt < (text === this.lastWarning ? 60_000 : 1000)) return;
-    this.lastWarning = text;
-    this.lastWarnedAt = now();
+    const repeats = text === this.lastWarning.text ? this.lastWarning.repeats : new LogLimit(1, MINUTE_MS);
+    if (!repeats.take() || !this.warnings.take()) return;
+    this.lastWarning = { text, repeats };
     this.context.broker.logs.write("warn", this.service.path, text, cid);
   }
 }

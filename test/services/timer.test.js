@@ -55,6 +55,21 @@ test("a late tick does not move the next, and missed ones are skipped", async ()
   expect(waits).toEqual([100, 70, 95, 45]);
 });
 
+test("a cron timer follows the date when that jumps, as after a sleep of the machine", async () => {
+  const host = await startHost();
+  const ticks = gather(host, "/ticks");
+  onTestFinished(() => vi.restoreAllMocks());
+  const timeouts = vi.spyOn(globalThis, "setTimeout");
+  const date = vi.spyOn(Date, "now").mockReturnValue(Date.UTC(2100, 5));
+  await spawn(host, { cron: "0 0 1 1 *", timezone: "UTC", echo: "/ticks" });
+  const index = timeouts.mock.calls.findLastIndex(([, waitMs]) => waitMs === 60_000);
+  date.mockReturnValue(Date.UTC(2101, 0, 2));
+  clearTimeout(timeouts.mock.results[index].value);
+  timeouts.mock.calls[index][0]();
+  vi.restoreAllMocks();
+  await expect.poll(() => ticks.map((tick) => tick.json())).toEqual([{ tick: 1, time: Date.UTC(2101, 0, 2) }]);
+});
+
 test("a cron timer ticks", async () => {
   const host = await startHost();
   const ticks = gather(host, "/ticks");
@@ -78,7 +93,8 @@ test.each([
   [{ millis: 5, cron: "* * * * *" }, "cron: give either"],
   [{ cron: "every day" }, 'cron: "every day" is not a schedule'],
   [{ cron: "0 0 31 2 *" }, "never comes"],
-  [{ cron: "* * * * *", timezone: "Mars/Olympus" }, "is not a schedule"],
+  [{ cron: "* * * * *", timezone: "Mars/Olympus" }, 'timezone: "Mars/Olympus" is not a time zone'],
+  [{ cron: "2999-01-01T09:30:00" }, "it is a time of day or a date"],
   [{ milis: 5 }, 'did you mean "millis"?'],
   [{ millis: 5, echo: "cart" }, 'echo: "cart" is not a path'],
 ])("the spec %j is refused", async (spec, message) => {
