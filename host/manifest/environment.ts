@@ -1,37 +1,43 @@
 import { RingfenceError } from "../protocol/errors.js";
-import { isRecord } from "../protocol/fields.js";
+import { printable } from "../protocol/text.js";
 
 export type Environment = Readonly<Record<string, string | undefined>>;
 
 const REFERENCE = /\$(\$?)\{([A-Za-z_]\w*)(?::-([^}]*))?\}/g;
-const MAX_DEPTH = 64;
 
 /**
- * Fills `${NAME}` and `${NAME:-default}` in every string of `value`. `$${NAME}` is the text
- * `${NAME}`. What a variable holds stays text: it is never parsed or filled in turn.
+ * Fills `${NAME}` and `${NAME:-default}` in every string of a copy of `value`. `$${NAME}` is the
+ * text `${NAME}`. What a variable holds stays text: it is never parsed or filled in turn.
  */
-export function fillFromEnvironment(value: unknown, environment: Environment, key: string, depth = 0): unknown {
-  if (depth > MAX_DEPTH) throw new RingfenceError("invalid", `it is nested over ${MAX_DEPTH} deep; flatten it`);
-  const fill = (inner: unknown, innerKey: string): unknown =>
-    fillFromEnvironment(inner, environment, innerKey, depth + 1);
-  if (Array.isArray(value)) return value.map((item, index) => fill(item, `${key}[${index}]`));
-  if (isRecord(value)) {
-    return Object.fromEntries(
-      Object.entries(value).map(([name, inner]) => [name, fill(inner, key ? `${key}.${name}` : name)]),
-    );
+export function fillFromEnvironment(value: unknown, environment: Environment, key: string): unknown {
+  // A list in place of recursion, so that how deep a value may be is left to whoever reads it.
+  const unfilled: [copy: Record<string, unknown>, key: string][] = [];
+  const fill = (inner: unknown, innerKey: string): unknown => {
+    if (typeof inner === "string") return fillText(inner, environment, innerKey);
+    if (typeof inner === "number" && !Number.isFinite(inner)) {
+      throw new RingfenceError("invalid", `${printable(innerKey)}: ${inner} has no JSON form; write a finite number`);
+    }
+    if (typeof inner !== "object" || inner === null) return inner;
+    const copy = Array.isArray(inner) ? [...inner] : { ...inner };
+    unfilled.push([copy as Record<string, unknown>, innerKey]);
+    return copy;
+  };
+  const filled = fill(value, key);
+  for (const [copy, outer] of unfilled) {
+    for (const [name, inner] of Object.entries(copy)) {
+      copy[name] = fill(inner, Array.isArray(copy) ? `${outer}[${name}]` : outer ? `${outer}.${name}` : name);
+    }
   }
-  if (typeof value === "number" && !Number.isFinite(value)) {
-    throw new RingfenceError("invalid", `${key}: ${value} has no JSON form; write a finite number`);
-  }
-  if (typeof value !== "string") return value;
-  return value.replace(REFERENCE, (reference: string, escaped: string, name: string, fallback: string | undefined) => {
+  return filled;
+}
+
+function fillText(text: string, environment: Environment, key: string): string {
+  return text.replace(REFERENCE, (reference: string, escaped: string, name: string, fallback: string | undefined) => {
     if (escaped) return reference.slice(1);
     const set = Object.hasOwn(environment, name) ? environment[name] : undefined;
     const filled = fallback === undefined ? set : set || fallback;
     if (filled !== undefined) return filled;
-    throw new RingfenceError(
-      "invalid",
-      `${key}: the environment has no ${name}; set it, or write \${${name}:-default}`,
-    );
+    const fix = `set it, or write \${${name}:-default}, or $\${${name}} for the text itself`;
+    throw new RingfenceError("invalid", `${printable(key)}: the environment has no ${name}; ${fix}`);
   });
 }

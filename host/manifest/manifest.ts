@@ -9,7 +9,7 @@ import { decodeTextFile } from "../protocol/text-file.js";
 import { type Environment, fillFromEnvironment } from "./environment.js";
 import { parseManifestText } from "./syntax.js";
 
-const APP_KEYS = ["path", "contacts", "limits"];
+export const APP_KEYS = ["path", "contacts", "limits"];
 const MAX_FILE_BYTES = 16 * MEBIBYTE;
 const MAX_ENTRIES = 16_384;
 
@@ -28,6 +28,8 @@ export interface Entry {
 export interface Manifest {
   /** Absolute; absent if it was given as an object. */
   readonly file?: string;
+  /** What the file held. */
+  readonly text?: string;
   readonly path: string;
   readonly folder: string;
   readonly contacts: readonly unknown[];
@@ -49,8 +51,17 @@ export interface Place {
 export function readManifestFile(file: string, environment: Environment = process.env): Manifest {
   const nearby = relative(process.cwd(), file);
   const shown = printable(nearby.startsWith("..") || isAbsolute(nearby) || nearby === "" ? file : nearby);
-  const value = naming(shown, () => parseManifestText(decodeTextFile(readBounded(file))));
-  return { ...readManifest(value, { folder: dirname(file), path: "/", environment, file: shown }), file };
+  const text = naming(shown, () => readManifestText(file));
+  const value = naming(shown, () => parseManifestText(text));
+  return { ...readManifest(value, { folder: dirname(file), path: "/", environment, file: shown }), file, text };
+}
+
+/** Its errors leave the file unnamed. */
+export function readManifestText(file: string): string {
+  const stats = statSync(file, { throwIfNoEntry: false });
+  if (!stats?.isFile()) throw new RingfenceError("invalid", "there is no such file; check the manifest's name");
+  if (stats.size > MAX_FILE_BYTES) throw new RingfenceError("too-large", "it is over 16 MiB; split the app");
+  return decodeTextFile(readFileSync(file));
 }
 
 export function readManifest(typed: unknown, place: Place): Manifest {
@@ -114,13 +125,6 @@ function refuseSharedPaths(entries: readonly Entry[]): void {
       throw new RingfenceError("invalid", `${label(key)}: listen: ${label(other)} is at ${listen} too; move one`);
     keys.set(listen, key);
   }
-}
-
-function readBounded(file: string): Uint8Array {
-  const stats = statSync(file, { throwIfNoEntry: false });
-  if (!stats?.isFile()) throw new RingfenceError("invalid", "there is no such file; check the manifest's name");
-  if (stats.size > MAX_FILE_BYTES) throw new RingfenceError("too-large", "it is over 16 MiB; split the app");
-  return readFileSync(file);
 }
 
 function label(key: string): string {

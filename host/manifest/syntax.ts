@@ -3,7 +3,7 @@ import { RingfenceError } from "../protocol/errors.js";
 import { printable, quote } from "../protocol/text.js";
 
 const COMMENT = String.raw`//[^\n\r]*|/\*[^]*?\*/`;
-const STRING = String.raw`"(?:[^"\\]|\\[^])*"|'(?:[^'\\]|\\[^])*'`;
+const STRING = String.raw`"[^"\\]*(?:\\[^][^"\\]*)*"|'[^'\\]*(?:\\[^][^'\\]*)*'`;
 const TOKEN = new RegExp(String.raw`${COMMENT}|${STRING}|[{}[\]:;=]|[^\s{}[\]:;=,"'/]+`, "g");
 const PREFIX = /^(?:export default|(?:export )?(?:let|const|var) [\w$]+ =|module\.exports =)$/;
 
@@ -38,13 +38,17 @@ export function parseManifestText(text: string): unknown {
   } catch (error) {
     const { message, lineNumber, columnNumber } = error as SyntaxError & { lineNumber: number; columnNumber: number };
     const what = printable(message.replace(/^JSON5: | at \d+:\d+$/g, ""));
-    const fix = /[“”‘’]/.test(what)
-      ? "use straight quotes"
-      : "a manifest is JSON5, so check its commas, quotes and brackets, and use no code";
-    throw new RingfenceError("invalid", `line ${lineNumber}, column ${columnNumber}: ${what}; ${fix}`);
+    throw new RingfenceError("invalid", `line ${lineNumber}, column ${columnNumber}: ${what}; ${fixFor(what)}`);
   }
   refuseRepeatedKeys(text, tokens);
   return value;
+}
+
+function fixFor(complaint: string): string {
+  if (/[“”‘’`]/.test(complaint)) return "use straight quotes";
+  if (/'[-*]'/.test(complaint)) return 'put quotes around a key or a path, as in "order-log" or "*cart"';
+  if (complaint.includes("'#'")) return "begin a comment with //";
+  return "a manifest is JSON5, so check its commas, quotes and brackets, and use no code";
 }
 
 /** JSON5 would keep the last of two, and a service would silently be missing. */
@@ -54,10 +58,10 @@ function refuseRepeatedKeys(text: string, tokens: readonly Token[]): void {
     if (token.text === "{") open.push(new Set());
     else if (token.text === "}") open.pop();
     if (tokens[index + 1]?.text !== ":") continue;
-    const key: string = /^["']/.test(token.text) ? JSON5.parse(token.text) : token.text;
+    const key: string = JSON5.parse(/^["']/.test(token.text) ? token.text : `"${token.text}"`);
     const keys = open[open.length - 1];
     if (keys.has(key)) {
-      const line = text.slice(0, token.at).split("\n").length;
+      const line = text.slice(0, token.at).split(/\r\n?|\n/).length;
       throw new RingfenceError("invalid", `line ${line}: the key ${quote(key)} appears twice; rename or remove one`);
     }
     keys.add(key);

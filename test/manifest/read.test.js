@@ -40,6 +40,10 @@ test.each([
   expect(read(content)).toEqual(read(CLEAN));
 });
 
+test("a very long string does not hide a mistake", () => {
+  expect(() => read(`! { a: { module: "${"A".repeat(12e6)}" } }`)).toThrow("line 1, column 1: invalid character '!'");
+});
+
 test("the environment fills strings, and what it holds stays text", () => {
   const text = '{ a: { module: "${DIR}/a.ts", config: ["${ABSENT:-x}", "$${DIR}", "${ODD}"] } }';
   expect(read(text, { DIR: "src", ODD: '", ${DIR} $&' }).entries[0]).toMatchObject({
@@ -54,6 +58,10 @@ test.each([
   ['let app = {\n  a: { module: "a.ts" }\n  b: {} }', "line 3, column 3: invalid character 'b'"],
   ["{ a: { module: process.exit(1) } }", "use no code"],
   ["{ a: { module: “a.ts” } }", "use straight quotes"],
+  ['{ order-log: { module: "a.ts" } }', "put quotes around a key"],
+  ["# The shop.\n{}", "begin a comment with //"],
+  ['{ a: { script: "`${n}`" } }', "or $${n} for the text itself"],
+  ['{ a: { module: "a.ts" },\r \\u0061: { module: "b.ts" } }', 'line 2: the key "a" appears twice'],
   ['{ a: { module: "a.ts" },\n "a": { module: "b.ts" } }', 'line 2: the key "a" appears twice'],
   ['{ a: { module: "a.ts" }, b: { module: "b.ts", listen: "*a" } }', "b: listen: a is at /a too"],
   ['{ pth: "/shop" }', 'pth: got "/shop"; did you mean "path"?'],
