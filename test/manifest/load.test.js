@@ -1,6 +1,8 @@
 import { join } from "node:path";
-import { expect, test } from "vitest";
-import { ACTOR, ask, paths, perform, spawnActor } from "../support/actor.js";
+import { describe, expect, test } from "vitest";
+import { Host } from "#host/embedding/host.js";
+import { SpecReader } from "#host/services/wasm/spec.js";
+import { ACTOR, ask, latch, paths, perform, spawnActor } from "../support/actor.js";
 import { describeService, failure, startHost, tempFolder } from "../support/host.js";
 import { watGuest } from "../support/wat.js";
 
@@ -83,4 +85,72 @@ test("a guest loads a manifest with its own rights, and cannot read the environm
   );
   expect(JSON.parse(await ask(host, "/boot/a", "config"))).toEqual(config);
   expect(await perform(host, "/boot/a", "invoke *b echo hi")).toBe("hi");
+});
+
+test("config may nest as deeply in a manifest as in a spawn", async () => {
+  const host = await startHost();
+  const module = await watGuest();
+  const nested = (depth) => JSON.parse("[".repeat(depth) + "]".repeat(depth));
+  const ways = [
+    (config) => host.spawn({ module, listen: "/a", config }),
+    (config) => host.load({ b: { module, config } }),
+  ];
+  for (const way of ways) {
+    expect((await failure(way(nested(257)))).message).toContain("config: is nested too deep; keep it to 256 levels");
+    await way(nested(256));
+  }
+  expect(await paths(host)).toEqual(["/a", "/b"]);
+});
+
+describe("a guest's manifest", () => {
+  const script = `on("load", (m) => broker.load(m.json()));
+    on("both", async (m) => {
+      const loading = broker.load(m.json()).catch(({ code }) => code);
+      await broker.spawn({ script: "0;", listen: "*bystander" });
+      await broker.invoke("/done", "x");
+      return loading;
+    });`;
+  const boot = { script, listen: "/boot", contacts: ["/services/wasm", "/services/scripting", "/gate", "/done"] };
+  const entry = { target: "/services/scripting", script: "0;" };
+
+  test("that fails takes nothing else with it", async () => {
+    const host = await startHost();
+    const [gate, done] = [latch(host, "/gate"), latch(host, "/done")];
+    await host.spawn(boot);
+    const manifest = { a: entry, wait: { target: "/gate", command: "x" }, bad: { target: "*a", command: "x" } };
+    const outcome = ask(host, "/boot", "both", manifest);
+    await expect.poll(() => [gate.arrived, done.arrived]).toEqual([1, 1]);
+    for (const each of [gate, done]) each.open();
+    expect(await outcome).toBe("unknown-command");
+    expect(await paths(host)).toEqual(["/boot", "/boot/bystander"]);
+  });
+
+  test("finds its services again when it is loaded twice, as after a crash", async () => {
+    const host = await startHost();
+    await host.spawn(boot);
+    const manifest = { contacts: [{ path: "*db", script: "0;" }], a: entry, b: entry };
+    for (const _ of [1, 2]) {
+      expect(JSON.parse(await ask(host, "/boot", "load", manifest)).services).toEqual([
+        "/boot/a",
+        "/boot/b",
+        "/boot/db",
+      ]);
+    }
+  });
+
+  test("is refused unread past the guests that could fit", async () => {
+    const host = await startHost();
+    await host.spawn({ ...boot, limits: { children: 2 } });
+    const error = await failure(host.invoke("/boot", "load", { a: entry, b: entry, c: { ...entry, unread: 1 } }));
+    expect(error.message).toContain("busy: manifest: c: /boot may have 2 descendants");
+  });
+});
+
+test("the contacts of a top level are read once, however many entries share them", async () => {
+  const { broker } = Host.contextOf(await startHost());
+  const reader = new SpecReader(broker, broker.registry.createTrusted(broker.registry.host.app));
+  const contacts = [{ path: "/db", module: { base64: "AAAA" } }];
+  const [a, b] = ["/a", "/b"].map((listen) => reader.read({ module: "a.ts", listen, contacts }, "wasm"));
+  expect(a.launches).toHaveLength(1);
+  expect(b.launches[0]).toBe(a.launches[0]);
 });

@@ -28,13 +28,19 @@ export class Apps {
     const place = { folder: app.folder, path: trusted ? "/" : app.path, environment: trusted ? process.env : null };
     const manifest = file ? readManifestFile(file) : readManifest(given, place);
     if (!trusted) return { path: manifest.path, services: await loadForGuest(context, manifest, requester, message) };
+    const { directory, registry } = context.broker;
     const sender = senderFor(context, manifest);
+    const services = (): Service[] => directory.services().filter(({ app }) => app === sender.app);
     try {
       const plan = planOf(context, manifest, sender);
-      const services = await bringUp(context, plan, sender);
+      await bringUp(context, plan, sender);
       if (file) this.byFile.set(file, { sender, plan });
       this.onLoaded();
-      return { path: manifest.path, services };
+      return { path: manifest.path, services: services().map(({ path }) => path) };
+    } catch (error) {
+      // The contacts that its guests launched as they started would outlive them.
+      await Promise.all(services().map((service) => registry.stop(service)));
+      throw error;
     } finally {
       this.senders.add(sender);
       this.forgetEnded();

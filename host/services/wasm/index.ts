@@ -34,13 +34,12 @@ export const open: Opener = async (context) => {
       return requester.onItsTime(() => apps.load(message, requester));
     },
     inspect: hostOnly((message, requester) => {
-      const { module, script, path } = message.json<Record<string, unknown>>() ?? {};
-      if (path !== undefined) return inspectRunning(context, resolvePath(path as string, "/"));
-      const spec = script === undefined ? { module, listen: "/inspected" } : { script, listen: "/inspected" };
-      return launcher.inspect(
-        new SpecReader(broker, requester).read(spec, script === undefined ? "wasm" : "script"),
-        requester,
-      );
+      const fields = new Fields(message.json(), ["module", "script", "path"]);
+      const path = fields.string("path");
+      if (path !== undefined) return inspectRunning(context, resolvePath(path, "/"));
+      const kind = fields.raw("script") === undefined ? "wasm" : "script";
+      const spec = new SpecReader(broker, requester).read({ ...message.json<object>(), listen: "/inspected" }, kind);
+      return launcher.inspect(spec, requester);
     }),
     watch: hostOnly(async (message) => {
       const fields = new Fields(message.json(), ["on"]);

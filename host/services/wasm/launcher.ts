@@ -5,7 +5,8 @@ import { type Deployment, type GuestRunner, type Launching, PLAIN_LAUNCH } from 
 import type { Service } from "../../broker/service.js";
 import { RingfenceError, toFault } from "../../protocol/errors.js";
 import type { Context } from "../built-in.js";
-import type { GuestSpec } from "./spec.js";
+import { checkWithin } from "./confine.js";
+import { type GuestSpec, withLaunches } from "./spec.js";
 
 /** How a running guest came to be, which is all that reloading it needs. */
 export interface Provenance {
@@ -111,15 +112,9 @@ export class Launcher {
 
   /** The specs and the contacts that they launch, less those that are running. */
   private candidates(specs: readonly GuestSpec[], contacts: readonly GuestSpec[], requester: Service): Candidate[] {
-    const all: Candidate[] = [...specs, ...contacts].map((spec, index) => ({ spec, launched: index >= specs.length }));
-    const paths = new Set(all.map(({ spec }) => spec.path));
-    for (const { spec } of all) {
-      for (const launch of spec.launches) {
-        if (!paths.has(launch.path)) all.push({ spec: { ...launch, origin: spec.origin }, launched: true });
-        paths.add(launch.path);
-      }
-    }
-    return all.filter((candidate) => !this.isRunning(candidate, requester));
+    return withLaunches([...specs, ...contacts])
+      .map((spec, index) => ({ spec, launched: index >= specs.length }))
+      .filter((candidate) => !this.isRunning(candidate, requester));
   }
 
   private isRunning({ spec, launched }: Candidate, requester: Service): boolean {
@@ -137,6 +132,8 @@ export class Launcher {
     launch: { chain: readonly number[]; held: boolean },
   ): GuestRunner {
     const { registry, supervisor } = this.context.broker;
+    // A reload may have taken rights from the requester during the compile.
+    if (!requester.trusted) checkWithin(requester, spec);
     const service = registry.create(spec.path, spec.kind, spec.app, spec);
     service.weight = spec.replicas;
     service.launched = launched;

@@ -6,7 +6,7 @@ import type { Message } from "../../protocol/message.js";
 import { WASM_PATH } from "../../protocol/path.js";
 import type { Context } from "../built-in.js";
 import { blame, blaming, launcherOf } from "./launcher.js";
-import { type GuestKind, type GuestSpec, SpecReader } from "./spec.js";
+import { type GuestKind, type GuestSpec, SpecReader, withLaunches } from "./spec.js";
 
 const GUEST_KINDS = new Map<string, GuestKind>([
   [WASM_PATH, "wasm"],
@@ -47,12 +47,16 @@ function nameOf({ path, file, entries }: Manifest, dataFolder: string): string {
 }
 
 export function planOf({ broker }: Context, manifest: Manifest, sender: Service): Plan {
-  const reader = new SpecReader(broker, sender, new Set(manifest.entries.map(({ listen }) => listen)));
+  const coming = new Set(manifest.entries.map(({ listen }) => listen));
+  const reader = new SpecReader(broker, sender, coming);
   const plan = { guests: [] as GuestSpec[], mounts: [] as Entry[], messages: [] as Entry[] };
   for (const entry of manifest.entries) {
     const kind = entry.command === "spawn" ? GUEST_KINDS.get(entry.target) : undefined;
-    blaming(entry, () => broker.post.authorize(sender, entry.target));
+    // A guest may send to its children once they are there, which the send itself checks.
+    if (kind || !coming.has(entry.target)) blaming(entry, () => broker.post.authorize(sender, entry.target));
     if (kind) {
+      // Each spec takes the main thread's time to read, so none is read that could not fit.
+      if (!sender.trusted && plan.guests.length === sender.limits.children) blaming(entry, () => refuseSize(sender));
       const body = sender.trusted ? entry.body : withShared(entry.body, manifest);
       plan.guests.push({ ...blaming(entry, () => reader.read(body, kind)), origin: entry.origin });
     } else {
@@ -63,13 +67,18 @@ export function planOf({ broker }: Context, manifest: Manifest, sender: Service)
 }
 
 /**
- * Brings up all of a plan or none of it, and returns the paths that it mounted. Guests are mounted
+ * Brings up all of a plan or none of it, and returns the paths of its services. Guests are mounted
  * first, but what they send is held until the built-ins' services are there too.
  */
 export async function bringUp(context: Context, plan: Plan, sender: Service, within?: Message): Promise<string[]> {
   const { directory, registry, post } = context.broker;
-  const before = new Set(directory.services());
-  const own = (): Service[] => directory.services().filter((each) => each.app === sender.app && !before.has(each));
+  const paths = [...withLaunches(plan.guests).map(({ path }) => path), ...plan.mounts.map(({ listen }) => listen)];
+  // The app may be spawning other things meanwhile, which are no part of this.
+  const planned = (): Service[] =>
+    paths
+      .flatMap((path) => directory.owner(path) ?? [])
+      .filter(({ app, parent }) => app === sender.app && parent === (sender.trusted ? null : sender));
+  const before = new Set(planned());
   const send = async (entries: readonly Entry[]): Promise<void> => {
     for (const entry of entries)
       await post.invoke(sender, entry.target, entry.command, entry.body, { within }).catch(blame(entry));
@@ -79,11 +88,10 @@ export async function bringUp(context: Context, plan: Plan, sender: Service, wit
     await context.use(launcherOf).launch({ ...batch, meanwhile: () => send(plan.mounts) });
     await send(plan.messages);
   } catch (error) {
-    const made = own().filter((service) => sender.trusted || service.parent === sender);
-    await Promise.all(made.map((service) => registry.stop(service)));
+    await Promise.all(planned().map((service) => !before.has(service) && registry.stop(service)));
     throw error;
   }
-  return own().map(({ path }) => path);
+  return planned().map(({ path }) => path);
 }
 
 /** A guest loads a manifest into its own app, with its own rights. */
@@ -92,6 +100,11 @@ export function loadForGuest(context: Context, manifest: Manifest, guest: Servic
     throw new RingfenceError("denied", `path: a guest loads into its own app, ${guest.app.path}; leave path out`);
   }
   return bringUp(context, planOf(context, manifest, guest), guest, within);
+}
+
+function refuseSize({ path, limits }: Service): never {
+  const fix = "load fewer, or raise its limits.children";
+  throw new RingfenceError("busy", `${path} may have ${limits.children} descendants; ${fix}`);
 }
 
 function withShared(body: Entry["body"], { contacts, limits }: Manifest): unknown {

@@ -2,11 +2,10 @@ import { isItsPlace } from "../../broker/authority.js";
 import { type GuestRunner, PLAIN_LAUNCH } from "../../broker/guest-runner.js";
 import type { Service } from "../../broker/service.js";
 import { RingfenceError } from "../../protocol/errors.js";
-import { LIMIT_NAMES } from "../../protocol/limits.js";
-import { covers } from "../../protocol/path.js";
 import type { Context } from "../built-in.js";
+import { excessOf } from "./confine.js";
 import { blame, deploymentOf, type Launcher, launcherOf, type Provenance } from "./launcher.js";
-import { type GuestSpec, mayPassOn } from "./spec.js";
+import type { GuestSpec } from "./spec.js";
 
 export const reloaderOf = (context: Context): Reloader => new Reloader(context);
 
@@ -68,11 +67,7 @@ export class Reloader {
   /** A child may have no more than its parent, whose rights may just have shrunk. */
   private async stopThoseBeyond(parent: Service): Promise<void> {
     const { registry, logs } = this.context.broker;
-    const isWithin = ({ path, contacts, listens, limits }: Service): boolean =>
-      contacts.every((contact) => mayPassOn(parent, contact, path)) &&
-      listens.every((pattern) => parent.listens.some((held) => covers(held, pattern))) &&
-      LIMIT_NAMES.every((name) => limits[name] <= parent.limits[name]);
-    const beyond = [...parent.children].filter((child) => child.principal === child && !isWithin(child));
+    const beyond = [...parent.children].filter((child) => child.principal === child && excessOf(parent, child));
     for (const { path } of beyond) logs.write("warn", path, `stopped, as it had rights that ${parent.path} has lost`);
     await Promise.all(beyond.map((child) => registry.stop(child)));
   }

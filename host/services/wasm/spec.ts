@@ -2,10 +2,10 @@ import { dirname, resolve } from "node:path";
 import type { ModuleSource } from "../../admission/admission.js";
 import type { Broker } from "../../broker/broker.js";
 import type { App, Rights, Service } from "../../broker/service.js";
-import { RingfenceError } from "../../protocol/errors.js";
 import { Fields, isRecord } from "../../protocol/fields.js";
-import { LIMIT_NAMES, type Limits, readLimits } from "../../protocol/limits.js";
-import { covers, isBelow, OPEN_PATHS, resolvePath, resolvePattern } from "../../protocol/path.js";
+import { readLimits } from "../../protocol/limits.js";
+import { resolvePath, resolvePattern } from "../../protocol/path.js";
+import { confine } from "./confine.js";
 
 const MAX_PATTERNS = 256;
 const MAX_REPLICAS = 10_000;
@@ -42,15 +42,20 @@ export function namesScriptFile(script: string): boolean {
   return script.length <= MAX_FILE_NAME_LENGTH && /^[^\n]+\.[cm]?[jt]s$/.test(script);
 }
 
-/** Whether `parent` may give its child at `childPath` this contact. */
-export function mayPassOn(parent: Service, contact: string, childPath: string): boolean {
-  return (
-    [parent.path, childPath, ...OPEN_PATHS].includes(contact) || parent.contacts.some((held) => covers(held, contact))
-  );
+/** The specs, and after them the contacts that they launch. Of two at one path, the first counts. */
+export function withLaunches(specs: readonly GuestSpec[]): GuestSpec[] {
+  const all = new Map(specs.map((spec) => [spec.path, spec]));
+  for (const { launches, origin } of all.values()) {
+    for (const launch of launches) if (!all.has(launch.path)) all.set(launch.path, { ...launch, origin });
+  }
+  return [...all.values()];
 }
 
 /** Reads the specs that one requester sends. */
 export class SpecReader {
+  /** A manifest's top-level contacts are in each of its specs, and are read once. */
+  private readonly launches = new Map<object, GuestSpec>();
+
   /** `coming` are the paths of the services that it is spawning in the same batch. */
   constructor(
     private readonly broker: Broker,
@@ -109,7 +114,8 @@ export class SpecReader {
       launches,
       siblings: [],
     };
-    return requester.trusted ? spec : this.confine(spec);
+    if (requester.trusted) return spec;
+    return { ...spec, ...confine(requester, spec, (path) => this.isSibling(path, spec)) };
   }
 
   /** `{path, module}` or `{path, script}`, with any other key of a spec. */
@@ -120,6 +126,8 @@ export class SpecReader {
     depth: number,
     launch: boolean,
   ): { path: string; spec?: GuestSpec } {
+    const known = launch && this.launches.get(value);
+    if (known) return { path: known.path, spec: known };
     const [kind, sourceKey] = "script" in value ? (["script", "script"] as const) : (["wasm", "module"] as const);
     const fields = new Fields(value, ["path", sourceKey, ...COMMON_KEYS], name);
     const path = resolvePath(
@@ -130,37 +138,16 @@ export class SpecReader {
     if (!launch || fields.raw(sourceKey) === undefined) return { path };
     if (depth === MAX_LAUNCH_DEPTH)
       fields.refuse("contacts", `launch ${MAX_LAUNCH_DEPTH} deep at most; list them side by side`);
-    const spec = this.complete(fields, { kind, source: readSource(fields, sourceKey), path, app }, depth + 1);
-    return { path, spec: { ...spec, folder: this.requester.app.folder } };
+    const head = { kind, source: readSource(fields, sourceKey), path, app };
+    const spec = { ...this.complete(fields, head, depth + 1), folder: this.requester.app.folder };
+    this.launches.set(value, spec);
+    return { path, spec };
   }
 
-  /** Refuses a child any contact, path or limit beyond its parent's. */
-  private confine(spec: GuestSpec): GuestSpec {
-    const parent = this.requester;
-    const beyond = (what: string, fix: string): RingfenceError =>
-      new RingfenceError("denied", `${parent.path} may not give a child ${what}; ${fix} to the parent's spec`);
-    const isHeld = (contact: string): boolean => mayPassOn(parent, contact, spec.path);
-    const siblings = spec.contacts.filter((contact) => !isHeld(contact));
-    for (const path of siblings) {
-      const isComing = this.coming.has(path) || spec.launches.some((launch) => launch.path === path);
-      const owner = this.broker.directory.owner(path);
-      if (owner ? owner.parent === parent : isComing) continue;
-      throw beyond(`the contact ${path}`, `add contacts: ["${path}"]`);
-    }
-    for (const pattern of spec.listens) {
-      if (isBelow(pattern, spec.path) || parent.listens.some((held) => covers(held, pattern))) continue;
-      throw beyond(`the right to listen on ${pattern}`, `add listens: ["${pattern}"]`);
-    }
-    for (const name of LIMIT_NAMES satisfies readonly (keyof Limits)[]) {
-      if (spec.limits[name] <= parent.limits[name]) continue;
-      throw beyond(
-        `a limits.${name} above its own ${parent.limits[name]}`,
-        `add limits: { ${name}: ${spec.limits[name]} }`,
-      );
-    }
-    // What lies below the child is the child's only where it is free, as for any guest.
-    const listens = spec.listens.filter((pattern) => parent.listens.some((held) => covers(held, pattern)));
-    return { ...spec, contacts: spec.contacts.filter(isHeld), siblings, listens };
+  private isSibling(path: string, { launches }: GuestSpec): boolean {
+    const owner = this.broker.directory.owner(path);
+    if (owner) return owner.parent === this.requester;
+    return this.coming.has(path) || launches.some((launch) => launch.path === path);
   }
 }
 
@@ -171,7 +158,9 @@ function isDeeperThan(value: unknown, depth: number): boolean {
 
 function readConfig(fields: Fields): string {
   const value = fields.raw("config") ?? null;
-  if (isDeeperThan(value, MAX_CONFIG_DEPTH)) fields.refuse("config", "is nested too deep; flatten it");
+  if (isDeeperThan(value, MAX_CONFIG_DEPTH)) {
+    fields.refuse("config", `is nested too deep; keep it to ${MAX_CONFIG_DEPTH} levels`);
+  }
   const config = JSON.stringify(value);
   if (config.length > MAX_CONFIG_LENGTH) fields.refuse("config", "is over 1 MiB; send large data in a message");
   return config;
