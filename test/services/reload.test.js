@@ -1,6 +1,6 @@
 import { readFileSync, renameSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
-import { expect, test } from "vitest";
+import { describe, expect, test } from "vitest";
 import { ACTOR, ask, latch, paths, perform, spawnChild } from "../support/actor.js";
 import { describeService, failure, gather, startHost, tempFolder } from "../support/host.js";
 import { RETURN, store, watGuest } from "../support/wat.js";
@@ -31,11 +31,12 @@ function load(host, target, command = "echo", body = "") {
     }
   };
   const loops = Promise.all(Array.from({ length: 8 }, loop));
-  return async () => {
+  const finish = async () => {
     running = false;
     await loops;
     return results;
   };
+  return Object.assign(finish, { results });
 }
 
 test("reload swaps between messages: under load none fails, and none goes back to the old version", async () => {
@@ -47,6 +48,7 @@ test("reload swaps between messages: under load none fails, and none goes back t
     writeFileSync(module, await saying(version));
     await host.invoke("/services/wasm", "reload", { path: "/a" });
     expect(await ask(host, "/a", "echo")).toBe(version);
+    await expect.poll(() => finish.results).toContain(version);
   }
   expect(await finish()).toEqual(["v0", "v1", "v2", "v3"]);
 });
@@ -115,7 +117,7 @@ test("watch follows a launched contact, and can be turned on later", async () =>
   await host.invoke("/services/wasm", "watch", { on: true });
   writeFileSync(join(folder, "b.wasm"), await saying("b2"));
   await expect.poll(() => ask(host, "/b", "echo")).toBe("b2");
-  expect(host.logged.map(({ path, text }) => `${path} ${text}`)).toEqual(["/b reloaded"]);
+  await expect.poll(() => host.logged.map(({ path, text }) => `${path} ${text}`)).toEqual(["/b reloaded"]);
 });
 
 test("a changed manifest adds, changes and removes only what differs, and fails no message", async () => {
@@ -134,6 +136,7 @@ test("a changed manifest adds, changes and removes only what differs, and fails 
   await expect.poll(() => paths(host)).toEqual(["/app/a", "/app/added", "/app/clock", "/app/same"]);
   await expect.poll(() => ticks.length).toBeGreaterThan(0);
   await expect.poll(async () => (await describeService(host, "/app/a")).workers).toHaveLength(2);
+  await expect.poll(() => finishes[0].results).toContain("two");
 
   write({ a: { module: "one.wasm", limits: { cpuMS: 1 } } });
   await expect.poll(() => errors(host)).toContain('app.json5: a: unknown key "limits.cpuMS"');
@@ -158,4 +161,81 @@ test("a child is stopped when a changed manifest takes away a right that it was 
   expect(await spawnChild(host, "/p", { listen: "/p/knowing", contacts: ["/secret"] })).toBe("/p/knowing");
   write();
   await expect.poll(() => paths(host)).toEqual(["/p", "/p/plain"]);
+});
+
+test("watch sees a save that was made while the first version was on its way up", async () => {
+  const scripting = { target: "/services/scripting" };
+  const manifest = (more) => JSON.stringify({ a: { ...scripting, script: "a.js", contacts: ["/gate"] }, ...more });
+  const folder = tempFolder({ "a.js": 'await broker.invoke("/gate", "x"); on("echo", () => 1);', app: manifest() });
+  const host = await startHost({ watch: true });
+  const gate = latch(host, "/gate");
+  const loaded = host.load(join(folder, "app"));
+  await expect.poll(() => gate.arrived).toBe(1);
+  writeFileSync(join(folder, "a.js"), 'on("echo", () => 2);');
+  writeFileSync(join(folder, "app"), manifest({ b: { ...scripting, script: "0;" } }));
+  gate.open();
+  await loaded;
+  await expect.poll(() => paths(host)).toEqual(["/a", "/b"]);
+  await expect.poll(() => ask(host, "/a", "echo")).toBe("2");
+});
+
+test("watch leaves alone a guest whose files were saved as they were", async () => {
+  const counter = 'let n = 0; on("count", () => ++n);';
+  const folder = tempFolder({ "a.js": counter, "b.js": 'on("echo", () => 1);' });
+  const host = await startHost({ watch: true });
+  for (const name of "ab") await host.spawn({ script: join(folder, `${name}.js`), listen: `/${name}` });
+  await ask(host, "/a", "count");
+  writeFileSync(join(folder, "a.js"), counter);
+  for (const version of ["2", "3"]) {
+    writeFileSync(join(folder, "b.js"), `on("echo", () => ${version});`);
+    await expect.poll(() => ask(host, "/b", "echo")).toBe(version);
+  }
+  expect(await ask(host, "/a", "count")).toBe("2");
+});
+
+describe("reload with a manifest's file", () => {
+  async function running(files, manifest) {
+    const folder = tempFolder({ ...files, "app.json5": JSON.stringify(manifest) });
+    const file = join(folder, "app.json5");
+    const host = await startHost();
+    await host.load(file);
+    const apply = (changed) => {
+      writeFileSync(file, JSON.stringify(changed));
+      return host.invoke("/services/wasm", "reload", { file });
+    };
+    return { host, folder, apply };
+  }
+  const script = 'let n = 0; on("echo", () => [broker.config, ++n]);';
+  const guest = (more) => ({ target: "/services/scripting", script, ...more });
+
+  test("launches and changes contacts, which keep running as they become entries and back", async () => {
+    const { host, apply } = await running({}, { a: guest({ contacts: ["/db"] }) });
+    const launching = (config) => ({ a: guest({ contacts: [{ path: "/db", script, config }] }) });
+    const seen = [];
+    for (const manifest of [launching(1), launching(2), { ...launching(2), db: guest({ config: 2 }) }, launching(2)]) {
+      await apply(manifest);
+      seen.push(await ask(host, "/db", "echo"));
+    }
+    expect(seen).toEqual(["[1,1]", "[2,1]", "[2,2]", "[2,3]"]);
+  });
+
+  test("takes changed code, another kind of guest, and top-level limits", async () => {
+    const clock = { target: "/services/timer", millis: 1e6 };
+    const a = { module: "a.wasm" };
+    const { host, folder, apply } = await running({ "a.wasm": await saying("one") }, { a, clock });
+    writeFileSync(join(folder, "a.wasm"), await saying("two"));
+    await apply({ a, clock });
+    expect(await ask(host, "/a", "echo")).toBe("two");
+    await apply({ a: guest(), clock, limits: { mailbox: 7 } });
+    expect(await describeService(host, "/a")).toMatchObject({ kind: "script", limits: { mailbox: 7 } });
+    expect(await describeService(host, "/clock")).toMatchObject({ limits: { mailbox: 7 } });
+  });
+
+  test("is refused for a new path, for a file that was not loaded, and to a guest", async () => {
+    const asking = 'on("ask", () => broker.invoke("/services/wasm", "reload", { file: "x" }).catch((e) => e.code));';
+    const { host, apply } = await running({}, { a: guest({ script: asking, contacts: ["/services/wasm"] }) });
+    expect((await failure(apply({ path: "/moved" }))).message).toContain("app.json5: path: it was /; restart");
+    expect((await failure(host.invoke("/services/wasm", "reload", { file: "other" }))).code).toBe("not-found");
+    expect(await ask(host, "/a", "ask")).toBe("denied");
+  });
 });

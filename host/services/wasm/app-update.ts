@@ -1,15 +1,20 @@
 import type { Service } from "../../broker/service.js";
 import type { Entry } from "../../manifest/manifest.js";
 import type { Context } from "../built-in.js";
-import { blame, fingerprintOf, launcherOf } from "./launcher.js";
+import { blame, launcherOf } from "./launcher.js";
 import { bringUp, type Plan } from "./load.js";
 import { reloaderOf } from "./reloader.js";
+import { type GuestSpec, withLaunches } from "./spec.js";
 import { standIn } from "./stand-in.js";
 
 /** An app that the host has loaded, and the plan that it last had. */
 export interface RunningApp {
   readonly sender: Service;
   plan: Plan;
+  /** Of the manifest that it is wholly in line with, if there is one. */
+  text?: string;
+  /** One update follows another. */
+  lastUpdate?: Promise<unknown>;
 }
 
 /** Brings a running app in line with a new plan, touching only what differs. */
@@ -20,6 +25,8 @@ export class AppUpdate {
     private readonly context: Context,
     private readonly app: RunningApp,
     private readonly plan: Plan,
+    /** What a built-in mounts takes the app's limits as it is spawned. */
+    private readonly hasNewLimits: boolean,
   ) {
     this.old = app.plan;
   }
@@ -28,16 +35,19 @@ export class AppUpdate {
   async run(): Promise<void> {
     const { context, app, plan, old } = this;
     const launcher = context.use(launcherOf);
-    await Promise.all(plan.guests.map((spec) => launcher.admit(spec, app.sender)));
-    const kept = plan.guests.filter(({ path }) => old.guests.some((each) => each.path === path) && this.own(path));
-    await this.addAndDropMounts(plan.guests.filter((spec) => !kept.includes(spec)));
-    for (const spec of kept) {
-      const service = this.own(spec.path);
-      const known = service && launcher.provenance.get(service);
-      if (known && fingerprintOf(known.spec) !== fingerprintOf(spec))
-        await context.use(reloaderOf).reload(service, spec);
+    const specs = withLaunches(plan.guests);
+    const entries = new Set(plan.guests);
+    const running = new Map(specs.map((spec) => [spec, this.ownGuest(spec.path)]));
+    // A launched contact that someone else runs is theirs.
+    const isNew = ({ path }: GuestSpec): boolean => !context.broker.directory.owner(path);
+    const built = specs.filter((spec) => entries.has(spec) || running.get(spec) || isNew(spec));
+    await Promise.all(built.map((spec) => launcher.admit(spec, app.sender)));
+    await this.addAndDropMounts(plan.guests.filter((spec) => !running.get(spec)));
+    await launcher.launch({ specs: [], contacts: specs.slice(entries.size), requester: app.sender });
+    for (const [spec, service] of running) {
+      if (service?.isLive) await context.use(reloaderOf).reload(service, { spec, ifChanged: true });
     }
-    const wanted = new Set([...plan.guests.map(({ path }) => path), ...plan.mounts.map(({ listen }) => listen)]);
+    const wanted = new Set([...specs.map(({ path }) => path), ...plan.mounts.map(({ listen }) => listen)]);
     await this.stop(old.guests.map(({ path }) => path).filter((path) => !wanted.has(path)));
     app.plan = plan;
     const messages = plan.messages.filter((entry) => !isAmong(entry, old.messages));
@@ -45,13 +55,15 @@ export class AppUpdate {
   }
 
   /** What is dropped goes first, since something new may want its path or its route. */
-  private async addAndDropMounts(guests: Plan["guests"]): Promise<void> {
+  private async addAndDropMounts(guests: readonly GuestSpec[]): Promise<void> {
     const { context, app, plan, old } = this;
     const mountPaths = new Set(plan.mounts.map(({ listen }) => listen));
     const dropped = old.mounts.filter(({ listen }) => !mountPaths.has(listen) && this.own(listen));
-    const displaced = old.guests.filter(({ path }) => mountPaths.has(path) && this.own(path));
+    const displaced = withLaunches(old.guests).filter(({ path }) => mountPaths.has(path) && this.ownGuest(path));
     await this.stop([...dropped.map(({ listen }) => listen), ...displaced.map(({ path }) => path)]);
-    const changed = plan.mounts.filter((entry) => this.own(entry.listen) && !isAmong(entry, old.mounts));
+    const changed = plan.mounts.filter(
+      (entry) => this.own(entry.listen) && (this.hasNewLimits || !isAmong(entry, old.mounts)),
+    );
     const mounts = plan.mounts.filter(({ listen }) => !this.own(listen));
     try {
       await bringUp(context, { guests, mounts, messages: [] }, app.sender);
@@ -83,6 +95,12 @@ export class AppUpdate {
   private own(path: string): Service | undefined {
     const service = this.context.broker.directory.owner(path);
     return service?.app === this.app.sender.app && service.parent === null ? service : undefined;
+  }
+
+  private ownGuest(path: string): Service | undefined {
+    const service = this.own(path);
+    const provenance = service && this.context.use(launcherOf).provenance.get(service);
+    return provenance?.requester === this.app.sender ? service : undefined;
   }
 
   private async stop(paths: readonly string[]): Promise<void> {

@@ -1,8 +1,9 @@
+import { resolve } from "node:path";
 import type { GuestRunner } from "../../broker/guest-runner.js";
 import type { ServiceInfo } from "../../broker/listing.js";
 import type { Command } from "../../broker/local-runner.js";
 import { RingfenceError } from "../../protocol/errors.js";
-import { Fields } from "../../protocol/fields.js";
+import { Fields, isRecord } from "../../protocol/fields.js";
 import { resolvePath, WASM_PATH } from "../../protocol/path.js";
 import { hostOnly, onThisHost, stopCommand } from "../broker.js";
 import type { Context, Opener } from "../built-in.js";
@@ -12,6 +13,7 @@ import { type GuestKind, SpecReader } from "./spec.js";
 export const open: Opener = async (context) => {
   const { broker } = context;
   const launcher = context.use(launcherOf);
+  const loading = async () => context.use((await import("./apps.js")).appsOf);
   const reloading = async () => context.use((await import("./reloader.js")).reloaderOf);
   if (context.settings.watch) context.use((await import("./watcher.js")).watcherOf).setWatching(true);
 
@@ -22,15 +24,24 @@ export const open: Opener = async (context) => {
       await launcher.launch({ specs: [spec], requester, chain: message.envelope.chain });
       return spec.path;
     };
+  const reloadGuest = onThisHost(broker.directory, async (requester, path, { envelope }) =>
+    (await reloading()).reloadFor(requester, path, envelope.chain),
+  );
+  const reloadApp = hostOnly(async (message, { app }) => {
+    const fields = new Fields(message.json(), ["file"]);
+    const file = resolve(app.folder, fields.string("file") ?? fields.missing("file", '"app.json5"'));
+    await (await loading()).reload(file);
+  });
   const commands: Record<string, Command> = {
     spawn: spawn("wasm"),
     stop: stopCommand(broker),
-    reload: onThisHost(broker.directory, async (requester, path, { envelope }) =>
-      (await reloading()).reloadFor(requester, path, envelope.chain),
-    ),
+    reload: (message, requester) => {
+      const body = message.json();
+      return (isRecord(body) && "file" in body ? reloadApp : reloadGuest)(message, requester);
+    },
     list: list(context),
     load: async (message, requester) => {
-      const apps = context.use((await import("./apps.js")).appsOf);
+      const apps = await loading();
       return requester.onItsTime(() => apps.load(message, requester));
     },
     inspect: hostOnly((message, requester) => {

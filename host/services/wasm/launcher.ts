@@ -9,11 +9,9 @@ import { checkWithin } from "./confine.js";
 import { type GuestSpec, withLaunches } from "./spec.js";
 
 /** How a running guest came to be, which is all that reloading it needs. */
-export interface Provenance {
+export interface Provenance extends Pick<AdmittedProgram, "files" | "edition"> {
   readonly spec: GuestSpec;
   readonly requester: Service;
-  /** The files that it was built from. */
-  readonly files: readonly string[];
 }
 
 export interface Batch {
@@ -138,7 +136,7 @@ export class Launcher {
     service.weight = spec.replicas;
     service.launched = launched;
     if (!requester.trusted) service.fingerprint = fingerprintOf(spec);
-    this.provenance.set(service, { spec, requester, files: admitted.files });
+    this.provenance.set(service, { spec, requester, files: admitted.files, edition: admitted.edition });
     const deployment = deploymentOf(spec, admitted);
     return registry.mount(service, requester, () =>
       supervisor.launch(service, deployment, { ...launch, dormant: false }),

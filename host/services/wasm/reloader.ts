@@ -1,11 +1,21 @@
 import { isItsPlace } from "../../broker/authority.js";
 import { type GuestRunner, PLAIN_LAUNCH } from "../../broker/guest-runner.js";
 import type { Service } from "../../broker/service.js";
+import { NO_CHAIN } from "../../protocol/envelope.js";
 import { RingfenceError } from "../../protocol/errors.js";
 import type { Context } from "../built-in.js";
 import { excessOf } from "./confine.js";
-import { blame, deploymentOf, type Launcher, launcherOf, type Provenance } from "./launcher.js";
+import { blame, deploymentOf, fingerprintOf, type Launcher, launcherOf, type Provenance } from "./launcher.js";
 import type { GuestSpec } from "./spec.js";
+
+export interface ReloadOptions {
+  /** In place of the one that it has. */
+  readonly spec?: GuestSpec;
+  /** The seats that wait for the reload. */
+  readonly chain?: readonly number[];
+  /** Leaves it running if its spec and the content of its files are as they were. */
+  readonly ifChanged?: boolean;
+}
 
 export const reloaderOf = (context: Context): Reloader => new Reloader(context);
 
@@ -28,13 +38,12 @@ export class Reloader {
       );
     }
     if (!service) throw new RingfenceError("not-found", `no service is at ${path}; check the path`);
-    if (this.launcher.provenance.has(service)) return this.reload(service, undefined, chain);
-    throw new RingfenceError("invalid", `${path} is a ${service.kind}, which has no code to reload`);
+    if (this.launcher.provenance.has(service)) return this.reload(service, { chain });
+    throw new RingfenceError("invalid", `${path} is not a guest, so it has no code to reload`);
   }
 
-  /** With `changed`, the service gets that spec too. `chain` has the seats that wait for the reload. */
-  reload(service: Service, changed?: GuestSpec, chain = PLAIN_LAUNCH.chain): Promise<void> {
-    const swapped = (this.last.get(service) ?? Promise.resolve()).then(() => this.swap(service, changed, chain));
+  reload(service: Service, options: ReloadOptions): Promise<void> {
+    const swapped = (this.last.get(service) ?? Promise.resolve()).then(() => this.swap(service, options));
     this.last.set(
       service,
       swapped.catch(() => {}),
@@ -42,7 +51,7 @@ export class Reloader {
     return swapped;
   }
 
-  private async swap(service: Service, changed: GuestSpec | undefined, chain: readonly number[]): Promise<void> {
+  private async swap(service: Service, { spec: changed, chain = NO_CHAIN, ifChanged }: ReloadOptions): Promise<void> {
     const { launcher } = this;
     const { supervisor, directory, logs } = this.context.broker;
     const known = launcher.provenance.get(service) as Provenance;
@@ -50,16 +59,18 @@ export class Reloader {
     const spec = changed ?? known.spec;
     const runner = service.runner as GuestRunner;
     const admitted = await launcher.admit(spec, requester);
+    const { files, edition } = admitted;
+    if (ifChanged && edition === known.edition && fingerprintOf(spec) === fingerprintOf(known.spec)) return;
     await runner.firstLaunch.started;
-    if (changed) await launcher.launch({ specs: [], contacts: changed.launches, requester });
     if (!service.isLive) throw new RingfenceError("stopped", `${service.path} was stopped as it was being rebuilt`);
     supervisor.checkRoom(Math.max(0, spec.replicas - runner.deployment.replicas));
     await runner.replace(deploymentOf(spec, admitted), { ...PLAIN_LAUNCH, chain }).started.catch(blame(spec));
+    service.kind = spec.kind;
     for (const path of changed ? directory.pathsOf(service) : []) {
       if (!isItsPlace(directory, service, path)) directory.unlistenGuest(path, service);
     }
     if (changed) await this.stopThoseBeyond(service);
-    launcher.provenance.set(service, { spec, requester, files: admitted.files });
+    launcher.provenance.set(service, { spec, requester, files, edition });
     launcher.onLaunched(service);
     logs.write("info", service.path, "reloaded");
   }

@@ -1,110 +1,106 @@
-import { type Dirent, readdirSync, readFileSync, statSync } from "node:fs";
-import { dirname, join } from "node:path";
-import { digest } from "../../admission/files.js";
+import { dirname } from "node:path";
 import type { Service } from "../../broker/service.js";
 import { HOST_PATH } from "../../protocol/path.js";
 import type { Context, Part } from "../built-in.js";
 import { appsOf } from "./apps.js";
 import { launcherOf } from "./launcher.js";
 import { reloaderOf } from "./reloader.js";
+import { codeFilesIn, WatchedFiles } from "./watched-files.js";
 
 const LOOK_MS = 150;
-const MAX_LISTED = 2000;
 
-interface Seen {
-  /** What `stat` said at the last look. */
-  stamp: string;
-  /** The content that was last acted on. */
-  digest: string;
-  /** It changed at the last look, and may still be being written. */
-  unsettled: boolean;
-}
+/** What is made from files: a guest, or an app by its manifest's name. */
+type User = Service | string;
 
 export const watcherOf = (context: Context): Watcher => new Watcher(context);
 
-/**
- * Reloads guests and manifests when their files change. It polls by name: the files are few and
- * known, and that sees alike a write in place, a save by rename, a moved link and a network drive.
- */
+/** Reloads guests and manifests when the content of their files changes. */
 export class Watcher implements Part {
-  private files = new Map<string, Seen>();
+  private readonly files = new WatchedFiles();
   private timer: NodeJS.Timeout | undefined;
-  /** Guests and manifests that failed to reload, with the folder in which any file may hold the cure. */
-  private readonly broken = new Map<Service | string, string>();
+  /** Those that may differ from their files. Each is checked once those have stayed still for one look. */
+  private readonly suspects = new Set<User>();
+  /** Those that failed to reload. Any file in their folder may hold the cure. */
+  private readonly broken = new Set<User>();
   private isReloading = false;
 
   constructor(private readonly context: Context) {
-    context.use(launcherOf).onLaunched = (service) => this.notice(this.filesOf(service));
-    context.use(appsOf).onLoaded = () => this.notice(context.use(appsOf).byFile.keys());
+    context.use(launcherOf).onLaunched = (service) => this.follow(service);
+    context.use(appsOf).onLoaded = (file) => this.follow(file);
   }
 
   setWatching(on: boolean): void {
     clearInterval(this.timer);
     this.timer = on && !this.context.isClosing ? setInterval(() => this.look(), LOOK_MS).unref() : undefined;
-    this.notice(this.users().keys());
+    for (const user of this.users()) this.follow(user);
   }
 
   quiesce(): void {
     this.setWatching(false);
   }
 
-  private filesOf(service: Service): readonly string[] {
-    return this.context.use(launcherOf).provenance.get(service)?.files ?? [];
+  /** Its files were read before they were watched, and may have been saved in between. */
+  private follow(user: User): void {
+    this.broken.delete(user);
+    if (this.timer === undefined || this.filesOf(user).length === 0) return;
+    this.files.add(this.filesOf(user));
+    this.suspects.add(user);
   }
 
-  /** Who uses each file: guests, and manifests by their own file's name. */
-  private users(): Map<string, (Service | string)[]> {
-    const users = new Map<string, (Service | string)[]>();
-    const add = (user: Service | string, files: readonly string[]): void => {
-      for (const file of files)
-        users
-          .set(file, users.get(file) ?? [])
-          .get(file)
-          ?.push(user);
-    };
-    for (const file of this.context.use(appsOf).byFile.keys()) add(file, [file]);
-    for (const service of this.context.broker.directory.services()) add(service, this.filesOf(service));
-    for (const [user, folder] of this.broken) add(user, codeFilesIn(folder));
-    return users;
+  private users(): User[] {
+    return [...this.context.use(appsOf).byFile.keys(), ...this.context.broker.directory.services()];
   }
 
-  private notice(files: Iterable<string>): void {
-    if (this.timer === undefined) return;
-    for (const file of files) {
-      if (!this.files.has(file))
-        this.files.set(file, { stamp: stampOf(file), digest: digestOf(file), unsettled: false });
+  private filesOf(user: User): readonly string[] {
+    return typeof user === "string" ? [user] : (this.context.use(launcherOf).provenance.get(user)?.files ?? []);
+  }
+
+  private usersByFile(): Map<string, User[]> {
+    const byFile = new Map<string, User[]>();
+    for (const user of this.users()) {
+      const cures = this.broken.has(user) ? codeFilesNear([user]) : [];
+      for (const file of [...this.filesOf(user), ...cures]) {
+        const users = byFile.get(file) ?? [];
+        users.push(user);
+        byFile.set(file, users);
+      }
     }
+    return byFile;
   }
 
   private async look(): Promise<void> {
     if (this.isReloading) return;
-    for (const file of [...this.broken.values()].flatMap(codeFilesIn)) {
-      if (!this.files.has(file)) this.files.set(file, { stamp: "", digest: "", unsettled: false });
-    }
-    const changed = [...this.files].filter(([file, seen]) => hasChanged(file, seen)).map(([file]) => file);
-    if (changed.length === 0) return;
+    const { files, suspects, broken } = this;
+    for (const user of broken) if (hasEnded(user)) broken.delete(user);
+    files.add(codeFilesNear(broken), { asNew: true });
+    const changed = files.look();
+    if (changed.length === 0 && suspects.size === 0) return;
+    const byFile = this.usersByFile();
+    const unsettled = new Set(changed.flatMap((file) => byFile.get(file) ?? []));
+    // Should a build fail, what is saved while it runs must count as a change.
+    files.add(codeFilesNear(unsettled));
+    const due = [...suspects].filter((user) => !unsettled.has(user));
+    suspects.clear();
+    for (const user of unsettled) suspects.add(user);
     this.isReloading = true;
-    const users = this.users();
-    const stale = [...new Set(changed.flatMap((file) => users.get(file) ?? []))];
-    for (const file of stale) if (typeof file === "string") await this.reload(file);
-    await Promise.all(stale.map((user) => typeof user !== "string" && this.reload(user)));
-    const used = this.users();
-    this.files = new Map([...this.files].filter(([file]) => used.has(file)));
-    this.notice(used.keys());
+    for (const user of due) if (typeof user === "string") await this.reload(user);
+    await Promise.all(due.map((user) => typeof user !== "string" && this.reload(user)));
     this.isReloading = false;
+    files.add(codeFilesNear(broken));
+    if (suspects.size === 0) files.keepOnly(this.usersByFile());
   }
 
-  private async reload(user: Service | string): Promise<void> {
+  private async reload(user: User): Promise<void> {
     const { context } = this;
-    const folder = typeof user === "string" ? dirname(user) : user.app.folder;
-    // What is there as the build starts is what it will have seen.
-    this.notice(codeFilesIn(folder));
+    // One that failed is reloaded even as it was, so that the log shows that all is well again.
+    const options = { ifChanged: !this.broken.has(user) };
     try {
-      if (typeof user === "string") await context.use(appsOf).reload(user);
-      else if (user.isLive) await context.use(reloaderOf).reload(user);
+      if (typeof user === "string") await context.use(appsOf).reload(user, options);
+      else if (user.isLive) await context.use(reloaderOf).reload(user, options);
       this.broken.delete(user);
     } catch (error) {
-      this.broken.set(user, folder);
+      if (hasEnded(user)) return;
+      this.broken.add(user);
       this.complain(typeof user === "string" ? HOST_PATH : user.path, error);
     }
   }
@@ -118,55 +114,11 @@ export class Watcher implements Part {
   }
 }
 
-/** The nearest first, and none from packages or hidden folders. */
-function codeFilesIn(root: string): string[] {
-  const files: string[] = [];
-  const folders = [root];
-  let listed = 0;
-  for (const folder of folders) {
-    for (const entry of entriesOf(folder)) {
-      if (++listed > MAX_LISTED) return files;
-      if (entry.name[0] === "." || entry.name === "node_modules") continue;
-      if (entry.isDirectory()) folders.push(join(folder, entry.name));
-      else if (/\.([cm]?[jt]s|wasm)$/.test(entry.name)) files.push(join(folder, entry.name));
-    }
-  }
-  return files;
+function hasEnded(user: User): boolean {
+  return typeof user !== "string" && !user.isLive;
 }
 
-function entriesOf(folder: string): Dirent[] {
-  try {
-    return readdirSync(folder, { withFileTypes: true });
-  } catch {
-    return [];
-  }
-}
-
-/** True once a file has new content and has stayed still for one look. */
-function hasChanged(file: string, seen: Seen): boolean {
-  const stamp = stampOf(file);
-  const wasUnsettled = seen.unsettled;
-  seen.unsettled = stamp !== seen.stamp;
-  seen.stamp = stamp;
-  if (seen.unsettled || !wasUnsettled) return false;
-  const before = seen.digest;
-  seen.digest = digestOf(file);
-  return seen.digest !== before;
-}
-
-function stampOf(file: string): string {
-  try {
-    const stats = statSync(file, { throwIfNoEntry: false });
-    return stats ? `${stats.ino} ${stats.size} ${stats.mtimeMs} ${stats.ctimeMs}` : "";
-  } catch {
-    return "";
-  }
-}
-
-function digestOf(file: string): string {
-  try {
-    return statSync(file).isFile() ? digest(readFileSync(file)) : "";
-  } catch {
-    return "";
-  }
+function codeFilesNear(users: Iterable<User>): string[] {
+  const folders = new Set([...users].map((user) => (typeof user === "string" ? dirname(user) : user.app.folder)));
+  return [...folders].flatMap(codeFilesIn);
 }
