@@ -1,8 +1,9 @@
 import { join } from "node:path";
 import { Reply } from "ringfence";
 import { describe, expect, test, vi } from "vitest";
+import { latch } from "../support/actor.js";
 import { describeService, failure, gather, startHost, tempFolder } from "../support/host.js";
-import { mount } from "./scripts.js";
+import { linesAt, mount } from "./scripts.js";
 
 /** Runs the body of an async function in the script, and gives its value or the error that it met. */
 const RUNNER = `on("run", (m) => (async () => {}).constructor(m.text())().then(
@@ -32,12 +33,15 @@ describe("broker", () => {
 
   test("failures reject with their code", async () => {
     const host = await startHost();
-    host.listen("/slow", () => new Promise((resolve) => setTimeout(resolve, 300)));
+    const slow = latch(host, "/slow");
     const run = await runner(host, { contacts: ["/slow", "/nobody"], limits: { messageMb: 0.01 } });
     for (const [source, code, words] of [
       ['invoke("/secret", "x")', "denied", "contacts"],
       ['event("/secret", "x")', "denied", "contacts"],
       ['publish("/secret", "x")', "denied", "contacts"],
+      ['invokeAsync("/secret", "x")', "denied", "contacts"],
+      ['invokeAsync("/slow", "x", "", { callback: { target: "/secret", command: "x" } })', "denied", "/secret"],
+      ['invokeAsync("/slow", "x", "", { callback: { target: "/s" } })', "invalid", "options.callback.command"],
       ['spawn({ script: "1;", listen: "/s/child" })', "denied", "/services/scripting"],
       ["load({})", "denied", "/services/wasm"],
       ['listen("/slow")', "denied", "listens"],
@@ -61,6 +65,33 @@ describe("broker", () => {
       const expected = { name: "RingfenceError", code, message: expect.stringContaining(words) };
       expect(await run(`await broker.${source}`), source).toEqual(expected);
     }
+    slow.open();
+  });
+
+  test("invokeAsync gives the target's cid at once, and the outcome goes to its callback or the log", async () => {
+    const host = await startHost();
+    const slow = latch(host, "/slow");
+    const outcomes = gather(host, "/outcomes");
+    const run = await runner(host, { contacts: ["/slow", "/outcomes", "/nobody"] });
+    const { value: cid } = await run(`await broker.invokeAsync("/nobody", "x");
+      return broker.invokeAsync("/slow", "x", "tea", { callback: { target: "/outcomes", command: "done" } })`);
+    slow.open();
+    await expect.poll(() => outcomes.map((each) => each.json())).toMatchObject([{ cid, source: "/s", reply: "tea" }]);
+    await expect.poll(() => linesAt(host, "warn")).toEqual([expect.stringContaining("in the background failed")]);
+  });
+
+  test("the patterns are a call away, and call back into the script", async () => {
+    const host = await startHost();
+    host.listen("/north", (message) => `north ${message.text()}`);
+    const script = `let seen = null;
+      const calls = ["/north", "/south"].map((target) => ({ target, command: "quote", body: "tea" }));
+      const callback = { target: broker.path, command: "all" };
+      on("go", () => broker.invoke("/services/patterns", "fanOut", { calls, callback }));
+      on("all", (m) => void (seen = m.json().outcomes.map(({ reply, error }) => reply ?? error.code)));
+      on("seen", () => seen);`;
+    const call = await mount(host, script, { contacts: ["/north", "/south"] });
+    await call("go");
+    await expect.poll(() => call("seen")).toBe('["north tea","not-found"]');
   });
 
   test("events wait for room and stay in order, awaited or not", async () => {

@@ -1,4 +1,7 @@
 import { describe, expect, test, vi } from "vitest";
+import { Answer } from "#host/protocol/envelope.js";
+import { DEFAULT_LIMITS } from "#host/protocol/limits.js";
+import { Calls } from "#host/worker/script/calls.js";
 import { failure, gather, startHost } from "../support/host.js";
 import { gate, linesAt, mount } from "./scripts.js";
 
@@ -142,6 +145,17 @@ describe("pending calls", () => {
       spec,
     );
     expect(JSON.parse(await call("flood"))).toEqual(["ok", "busy"]);
+  });
+
+  test("keep no answer for an instance that has crashed", () => {
+    const app = { backgroundCalls: 0, backgroundBytes: 0 };
+    const calls = new Calls({ app, placement: { limits: DEFAULT_LIMITS }, fitted: (answer) => answer, wake() {} });
+    const waiters = [];
+    for (const _ of [1, 2]) calls.open("/gate", 10, (waiter) => waiters.push(waiter));
+    waiters[0].settle(Answer.text("before"));
+    calls.abandon();
+    waiters[1].settle(Answer.text("after"));
+    expect([calls.take(), app]).toEqual([undefined, { backgroundCalls: 0, backgroundBytes: 0 }]);
   });
 
   test("count against the app even after their instance has crashed, and against no other", async () => {

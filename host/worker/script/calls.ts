@@ -4,7 +4,7 @@ import { mailboxBytes } from "../../protocol/limits.js";
 import type { Agent, Waiting } from "../agent.js";
 
 /** For one instance: its calls that have not ended, or whose answers it has yet to see. */
-export const MAX_OPEN_CALLS = 1024;
+const MAX_OPEN_CALLS = 1024;
 /** For one app on one thread, with its `invokeAsync` calls. */
 const MAX_APP_CALLS = 4096;
 
@@ -37,6 +37,7 @@ export class Calls {
   private lastId = 0;
   private readonly ended: Ended[] = [];
   private endedBytes = 0;
+  private isAbandoned = false;
 
   constructor(private readonly agent: Agent) {}
 
@@ -59,7 +60,7 @@ export class Calls {
         const { code, message } = answer.error;
         agent.warn(`a call to ${target} failed after its handler had finished: ${code}: ${message}`);
       }
-      this.keep(id, agent.fitted(answer));
+      if (!this.isAbandoned) this.keep(id, agent.fitted(answer));
     };
     count(1);
     try {
@@ -80,6 +81,13 @@ export class Calls {
 
   endTurn(): void {
     this.turn++;
+  }
+
+  /** Its instance is gone. The calls that are pending keep this alive, so from now on it keeps no answer. */
+  abandon(): void {
+    this.isAbandoned = true;
+    this.ended.length = 0;
+    this.endTurn();
   }
 
   private checkRoom(isExtra: boolean, bytes: number): void {

@@ -12,7 +12,7 @@ import { Step } from "../guest.js";
 import { Blocker, Calls } from "./calls.js";
 import { corrupted, type Work } from "./engine.js";
 import { Request } from "./exchange.js";
-import { readDelivery, readHeaders, readSend, readTimeoutMs } from "./sending.js";
+import { readCallback, readDelivery, readHeaders, readSend, readTimeoutMs } from "./sending.js";
 
 const MAX_COMMANDS = 1024;
 const MANAGING: readonly OwnVerb[] = ["unlisten", "grant", "revoke", "stop"];
@@ -60,6 +60,10 @@ export class Clerk {
         return body ?? NO_BYTES;
       case Request.decode:
         return JSON.stringify(textOf(body));
+      case Request.invokeAsync: {
+        const { envelope, options } = readSend("invokeAsync", details, body);
+        return this.isDormant ? "" : agent.invokeAsync(envelope, readTimeoutMs(options), readCallback(options), false);
+      }
       case Request.event: {
         const { envelope } = readSend("event", details, body);
         return Number(textOf(yield* this.block((waiter) => agent.event(envelope, waiter))));

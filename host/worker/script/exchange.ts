@@ -12,14 +12,15 @@ export const Request = {
   place: 4,
   encode: 5,
   decode: 6,
+  invokeAsync: 7,
   /** These hold the script until they have ended. */
-  event: 7,
-  listen: 8,
-  manage: 9,
+  event: 8,
+  listen: 9,
+  manage: 10,
   /** These return the id of a call, which is settled later. */
-  invoke: 10,
-  publish: 11,
-  sleep: 12,
+  invoke: 11,
+  publish: 12,
+  sleep: 13,
 } as const;
 export type Request = (typeof Request)[keyof typeof Request];
 

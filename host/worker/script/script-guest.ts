@@ -69,6 +69,10 @@ export class ScriptGuest implements Guest {
     return answer ?? Answer.fail("failed", `the handler ${STUCK}`);
   }
 
+  dismiss(): void {
+    this.clerk.calls.abandon();
+  }
+
   /** Like a process, the start lasts until every call has ended, awaited or not. */
   private *start(): Work {
     const { bridge, clerk } = this;

@@ -6,12 +6,14 @@ import { RingfenceError } from "../../protocol/errors.js";
 import { Fields, isRecord } from "../../protocol/fields.js";
 import { type HeadersInput, packHeaders } from "../../protocol/headers.js";
 import { LIMIT_RANGES } from "../../protocol/limits.js";
+import type { Callback } from "../../protocol/outcome.js";
 import type { Delivery } from "../../protocol/publish.js";
 
 const SEND_KEYS = ["target", "command", "options"];
 const OPTION_KEYS = {
   event: ["headers"],
   invoke: ["headers", "timeoutMs"],
+  invokeAsync: ["headers", "timeoutMs", "callback"],
   publish: ["headers", "priority", "delayMs", "expiresMs", "idempotencyKey"],
 } as const;
 /** The publish service has the last word on these. */
@@ -44,6 +46,15 @@ export function readHeaders(headers: unknown): Uint8Array {
 /** 0 if it sets none. */
 export function readTimeoutMs(options: Fields): number {
   return options.number("timeoutMs", { ...LIMIT_RANGES.timeoutMs, fraction: true }) ?? 0;
+}
+
+export function readCallback(options: Fields): Callback | null {
+  const callback = options.object("callback", ["target", "command"]);
+  if (callback === undefined) return null;
+  return {
+    target: callback.string("target") ?? callback.missing("target", "broker.path"),
+    command: callback.string("command") ?? callback.missing("command", '"done"'),
+  };
 }
 
 export function readDelivery(options: Fields): Delivery {

@@ -62,6 +62,7 @@ export function makeBroker({ RingfenceError, ask, parse, toJson }: Line, content
       return config.value;
     },
     invoke: (...given: Arguments) => call(() => send(Request.invoke, given)),
+    invokeAsync: async (...given: Arguments) => send(Request.invokeAsync, given),
     event: async (...given: Arguments) => send(Request.event, given),
     publish: async (...given: Arguments) => (await call(() => send(Request.publish, given))).text(),
     sleep: async (millis: unknown) => void (await call(() => ask(Request.sleep, { millis }))),
