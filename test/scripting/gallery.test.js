@@ -15,7 +15,7 @@ const deeply = (work) => `(function down(n) { if (n > 0) down(n - 1); else ${wor
 
 const GALLERY = [
   ["a spin", "cpu-limit", "for (;;);"],
-  ["a search of a huge, empty array", "cpu-limit", "new Array(2 ** 26).indexOf(1)"],
+  ["a search of a huge, empty array", "cpu-limit", "new Array(2 ** 31).indexOf(1)"],
   ["a walk over 2 ** 53 holes", "cpu-limit", "Array.prototype.reverse.call({ length: 2 ** 53 - 1 })"],
   ["a catastrophic regular expression", "cpu-limit", '/^(a+)+$/.test("a".repeat(60) + "b")'],
   ["a quadratic string search", "cpu-limit", '"a".repeat(4e6).indexOf("a".repeat(1e6) + "b")'],
@@ -61,32 +61,34 @@ const GALLERY = [
   ["endless sleep", "timeout", "for (;;) await broker.sleep(50).catch(() => {})"],
 ];
 
-/** Waits for `attack` to fail. Returns its error, and how often the neighbour answered meanwhile. */
-async function beside(neighbour, attack) {
-  let error;
-  const failed = failure(attack).then((thrown) => (error = thrown));
-  let answers = 0;
-  for (; error === undefined; answers++) await Promise.race([neighbour("next"), failed]);
-  return { error, answers };
+/** With no limit in reach, the attack is under way for as long as the neighbour takes to answer 20 calls. */
+async function answersDuring(host, neighbour, script) {
+  const limits = { cpuMs: 170_000, timeoutMs: 170_000 };
+  const call = await mount(host, script, { listen: "/endless", contacts: ["/nobody"], limits });
+  const ended = failure(call("bare"));
+  for (let n = 0; n < 20; n++) await neighbour("next");
+  await host.stop("/endless");
+  expect((await ended).code).toBe("stopped");
 }
 
 describe("with or without a catch", () => {
   test.each(GALLERY)("%s is %s", async (_, code, attack) => {
     const host = await startHost();
     const neighbour = await mount(host, NEIGHBOUR, { listen: "/neighbour" });
+    await neighbour("next");
     const script = `${NEIGHBOUR}
       on("bare", async () => { ${attack} });
       on("caught", async () => { try { ${attack} } catch { return "escaped"; } });`;
     const call = await mount(host, script, { contacts: ["/nobody"], limits: LIMITS[code] });
     for (const command of ["bare", "caught"]) {
       await call("next");
-      const { error, answers } = await beside(neighbour, call(command));
+      const error = await failure(call(command));
       expect(error.code, error.message).toBe(code);
-      // No step is charged more than 5 ms, so 100 ms of spinning is at least 20 turns for the neighbour.
-      if (code === "cpu-limit") expect(answers).toBeGreaterThan(5);
       if (code === "trapped") expect(error.message).toContain("Maximum call stack size exceeded");
       if (code !== "timeout") expect(await call("next")).toBe("1");
     }
+    if (code === "cpu-limit") await answersDuring(host, neighbour, script);
+    expect(await neighbour("next")).toBe(code === "cpu-limit" ? "22" : "2");
     expect(await describeService(host, "/neighbour")).toMatchObject({ restarts: 0, failed: 0 });
   });
 });
