@@ -22,7 +22,7 @@ function quotaOf({ path, trusted, limits }: Service): Quota {
 }
 
 /** A child's keys are its founder's line's, so no guest reads another's by spawning at its path. */
-export function keySpaceOf({ path, founder }: Service): string {
+export function keySpaceOf({ path, founder }: { path: string; founder: { path: string } }): string {
   return founder.path === path ? path : `${founder.path}:${path}`;
 }
 

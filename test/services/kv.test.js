@@ -39,6 +39,12 @@ test.each([
   ["increment", { key: "a", by: 0.5 }, /by: expected a whole number/],
   ["increment", { key: "a", by: 2 ** 60 }, /by: .*as a string/],
   ["increment", { key: "a", by: "9999999999999999999" }, /past 64 bits/],
+  ["delete", { service: "/a" }, /key: is required/],
+  ["delete", { key: "a", prefix: "" }, /a key or a prefix, not both/],
+  ["delete", { founder: "/a", prefix: "" }, /service: is required/],
+  ["delete", { service: "/a/**", prefix: "" }, /service: .* is not a path/],
+  ["list", { service: "/a:/a/b" }, /service: .* is not a path/],
+  ["set", { service: "/a", key: "a", value: "" }, /unknown key "service"/],
   ["list", { limit: 0 }, /limit: expected a whole number from 1 to 1000/],
 ])("%s refuses %j", async (command, body, words) => {
   const error = await failure((await startHost()).invoke(KV, command, body));
@@ -71,6 +77,30 @@ test("keys are private, and need the contact", async () => {
   const stranger = await spawnClerk(host, "/stranger", { contacts: [] });
   expect(await stranger("get", "", key)).toMatch(/^denied/);
   expect(await stranger("list")).toBe("denied");
+});
+
+test("the host reads and deletes the keys of a retired service, and no guest may", async () => {
+  const host = await startHost();
+  const kv = async (command, body) => (await host.invoke(KV, command, body)).json();
+  const spec = { contacts: [KV, "/services/wasm"], limits: { storageMb: 0.05 } };
+  const shop = await spawnClerk(host, "/shop", spec);
+  await clerkAt(host, await shop("spawn", "/shop/cart"))("set", "1".padEnd(6000), key);
+  await Promise.all(Array.from({ length: 300 }, (_, index) => shop("set", "2", { key: `old/${index}` })));
+  await shop("set", "3", key);
+  await kv("increment", key);
+  const child = { service: "/shop/cart", founder: "/shop" };
+  const forbidden = { get: { ...child, ...key }, list: child, delete: { prefix: "" } };
+  for (const [as, body] of Object.entries(forbidden))
+    expect(await shop("invoke", body, { to: KV, as })).toMatch(/^denied/);
+  await host.stop("/shop");
+
+  expect(await kv("get", { service: "/shop", ...key })).toBe(3);
+  expect(await kv("delete", { service: "/shop", prefix: "old/" })).toBe(300);
+  expect((await kv("list", { service: "/shop" })).keys).toEqual(["note"]);
+  expect(await kv("delete", { service: "/shop", ...key })).toBe(true);
+  expect(await kv("delete", { ...child, prefix: "" })).toBe(1);
+  expect(await kv("get", key)).toBe(1);
+  expect(await (await spawnClerk(host, "/shop", spec))("set", "x".repeat(52_000), key)).toBe("");
 });
 
 test("keys survive a trap, a reload and a restart", async () => {
