@@ -109,7 +109,7 @@ async function inTurns(
   try {
     for (;;) {
       await setImmediate();
-      const step = (await requester.app.budget.run(() => steps.next())) as IteratorResult<void, Buffer>;
+      const step = await requester.onItsTime(() => steps.next());
       if (step.done) return step.value;
     }
   } finally {

@@ -1,6 +1,6 @@
-import type { Service } from "../../broker/service.js";
-import { now } from "../../protocol/clock.js";
+import type { App, Service } from "../../broker/service.js";
 import { RingfenceError } from "../../protocol/errors.js";
+import { LogLimit } from "../../protocol/log-limit.js";
 import { type Message, Reply } from "../../protocol/message.js";
 import { PATTERNS_PATH } from "../../protocol/path.js";
 import { Allowances } from "../allowance.js";
@@ -31,7 +31,7 @@ export const open: Opener = (context) => {
 class Patterns {
   readonly pauses: Pauses;
   private readonly allowances = new Allowances("calls in patterns");
-  private readonly warnings = new WeakMap<object, { since: number; count: number }>();
+  private readonly warnings = new WeakMap<App, LogLimit>();
 
   constructor(private readonly context: Context) {
     this.pauses = new Pauses(context.broker.directory);
@@ -84,11 +84,10 @@ class Patterns {
 
   /** An app can lose outcomes without end, so only so many are logged. */
   private readonly warn = ({ app, path }: Service, text: string, cid: string): void => {
-    let recent = this.warnings.get(app);
-    if (recent === undefined || now() - recent.since > 1000) recent = { since: now(), count: 0 };
-    this.warnings.set(app, recent);
-    if (++recent.count > MAX_WARNINGS_PER_SECOND) return;
-    const note = recent.count === MAX_WARNINGS_PER_SECOND ? " (no more of these are logged this second)" : "";
+    const limit = this.warnings.get(app) ?? new LogLimit(MAX_WARNINGS_PER_SECOND);
+    this.warnings.set(app, limit);
+    if (!limit.take()) return;
+    const note = limit.isSpent ? " (no more of these are logged this second)" : "";
     this.context.broker.logs.write("warn", path, text + note, cid);
   };
 }

@@ -36,7 +36,7 @@ export async function keepTrying(run: Run, plan: Retry, pauses: Pauses): Promise
       };
     }
     try {
-      answer = (await requester.app.budget.run(again)) as Answer;
+      answer = await requester.onItsTime(again);
     } catch (refusal) {
       answer = new Answer(toFault(refusal), null);
     }

@@ -121,13 +121,12 @@ export class Run {
 
   private async spell(ended: Ended, answer: Answer): Promise<Spelled> {
     const { allowance, requester } = this;
-    const { budget } = requester.app;
     const spell = (): Spelled => new Spelled(ended, answer);
     const size = (answer.body?.length ?? 0) + answer.headers.length;
-    if (size <= SMALL_BYTES) return budget.charge(spell);
+    if (size <= SMALL_BYTES) return requester.app.budget.charge(spell);
     if (allowance.tryHold(size)) {
       try {
-        const spelled = requester.trusted ? spell() : ((await budget.run(spell)) as Spelled);
+        const spelled = await requester.onItsTime(spell);
         if (allowance.tryHold(spelled.json.length)) return spelled;
       } catch {
         // The app has too much waiting for the main thread, which comes to the same.

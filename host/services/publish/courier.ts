@@ -1,9 +1,9 @@
 import { setTimeout as sleep } from "node:timers/promises";
 import type { Broker } from "../../broker/broker.js";
 import { formatCid } from "../../protocol/cid.js";
-import { now } from "../../protocol/clock.js";
 import { type Answer, Envelope } from "../../protocol/envelope.js";
 import { type ErrorCode, type Fault, toFault } from "../../protocol/errors.js";
+import { LogLimit } from "../../protocol/log-limit.js";
 import { quote, shorten } from "../../protocol/text.js";
 import type { Lease, Queue, StoredMessage } from "../../store/store.js";
 import { deliveryHeaders } from "./headers.js";
@@ -17,7 +17,7 @@ const HOPELESS: readonly ErrorCode[] = ["invalid", "unknown-command", "too-large
 
 const MAX_PAUSE_MS = 2000;
 const MAX_ERROR_LENGTH = 1000;
-const QUIET_MS = 1000;
+const COMPLAINT_EVERY_MS = 60_000;
 
 /** What all couriers share. */
 export interface Depot {
@@ -34,8 +34,9 @@ export class Courier {
   private hasNews = true;
   private stop = new AbortController();
   private pauses = 0;
-  private readonly quietUntil = { warn: 0, error: 0 };
-  private lastComplaint = "";
+  /** A backlog can fail thousands of times a second. Each dead letter keeps its own error. */
+  private readonly failureLogs = { warn: new LogLimit(1), error: new LogLimit(1) };
+  private readonly complaints = new LogLimit(1, COMPLAINT_EVERY_MS);
   private lastEnding: Promise<void> | undefined;
 
   constructor(
@@ -123,15 +124,11 @@ export class Courier {
   }
 
   private complain(error: unknown): void {
-    const { message } = toFault(error);
-    if (message !== this.lastComplaint) this.log("error", `durable delivery is held up: ${message}`);
-    this.lastComplaint = message;
+    if (!this.complaints.take()) return;
+    this.depot.broker.logs.write("error", this.topic, `durable delivery is held up: ${toFault(error).message}`);
   }
 
-  /** A backlog can fail thousands of times a second. Each dead letter keeps its own error. */
-  private log(level: "warn" | "error", text: string, message?: StoredMessage): void {
-    if (now() < this.quietUntil[level]) return;
-    this.quietUntil[level] = now() + QUIET_MS;
-    this.depot.broker.logs.write(level, this.topic, text, message && formatCid(message));
+  private log(level: "warn" | "error", text: string, message: StoredMessage): void {
+    if (this.failureLogs[level].take()) this.depot.broker.logs.write(level, this.topic, text, formatCid(message));
   }
 }
