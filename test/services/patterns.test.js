@@ -31,10 +31,14 @@ describe("fan-out", () => {
     expect(await ask("fanOut", { targets: ["/to/held"], timeoutMs: 20 })).toBe(" not ok: timeout");
   });
 
-  test("a target that hangs does not take the waiting caller's whole deadline", async () => {
-    const { host } = await setUp();
-    const reply = await host.invoke("/caller", "fanOut", { targets: ["/to/held", "/to/echo"] }, { timeoutMs: 2500 });
-    expect(reply.text()).toBe(" not ok: timeout, für 1 🙂");
+  test("its calls end before the waiting caller's deadline, so one that hangs is only an outcome", async () => {
+    const { host, seen } = await setUp();
+    host.listen("/front", async (message) => {
+      await host.invoke("/caller", "fanOut", { targets: ["/to/echo"] }, { within: message });
+      return message.envelope.deadline - seen[0].envelope.deadline;
+    });
+    const marginMs = (await host.invoke("/front", "go", "", { timeoutMs: 20_000 })).json();
+    expect(marginMs).toBeCloseTo(250, 0);
   });
 
   test("a caller that waits on itself hears cycle, and one that does not is served", async () => {

@@ -138,16 +138,13 @@ describe("failure", () => {
   test("a timeout uses an attempt, and so does a not-found from further on", async () => {
     const host = await startHost({ drainMs: 0 });
     await pubsub(host, "configure", { topic: "/**", attempts: 2, delayMs: 1 });
-    host.listen("/witness", () => new Promise(() => {}));
-    await spawnClerk(host, "/slow", { limits: { timeoutMs: 500 } });
+    host.listen("/slow", () => new Promise(() => {}), { limits: { timeoutMs: 20 } });
     host.listen("/relay", () => host.invoke("/nowhere", "note"));
-    await Promise.all([host.publish("/slow", "note", "1"), host.publish("/relay", "note")]);
+    await Promise.all([host.publish("/slow", "note"), host.publish("/relay", "note")]);
     await expect
       .poll(() => browse(host, "/relay", "dead"))
       .toMatchObject([{ attempts: 2, error: { code: "not-found" } }]);
-    await expect
-      .poll(() => browse(host, "/slow", "dead"))
-      .toMatchObject([{ attempts: 2, error: { message: expect.stringContaining("deadline") } }]);
+    await expect.poll(() => browse(host, "/slow", "dead")).toMatchObject([{ attempts: 2, error: { code: "timeout" } }]);
   });
 
   test("a message that can never be handled is a dead letter at once", async () => {
