@@ -12,7 +12,7 @@ import type { Dispatch } from "./dispatch.js";
 import type { Claim } from "./ranking.js";
 import type { Session } from "./session.js";
 
-/** Events that the far mailbox has yet to take. A hundred hosts' worth fit where its paused senders wait. */
+/** Events that one far mailbox has yet to take. A hundred hosts' worth fit where its paused senders wait. */
 const MAX_UNTAKEN_EVENTS = 128;
 const MAX_UNTAKEN_BYTES = MEBIBYTE / 4;
 const MIN_MAILBOX_BYTES = 16 * MEBIBYTE;
@@ -35,8 +35,8 @@ export class Relay implements Seated {
   private readonly mailbox: Mailbox;
   /** Out of the mailbox, and next to be sent. */
   private held: Envelope | null = null;
-  private untakenEvents = 0;
-  private untakenBytes = 0;
+  /** By host, so that a copy which is stuck holds up no other. */
+  private readonly untaken = new Map<Session, { events: number; bytes: number }>();
   private turn = 0;
   private lost = 0;
   private quietUntil = 0;
@@ -51,7 +51,7 @@ export class Relay implements Seated {
 
   /** Whether it has accepted anything that no other host has yet. */
   get isBusy(): boolean {
-    return this.held !== null || this.mailbox.count > 0 || this.untakenEvents > 0;
+    return this.held !== null || this.mailbox.count > 0 || this.untaken.size > 0;
   }
 
   /** Where copies differ in their limits, each host still enforces its own. */
@@ -82,13 +82,14 @@ export class Relay implements Seated {
   };
 
   private sendWaiting(): void {
-    while (this.untakenEvents < MAX_UNTAKEN_EVENTS && this.untakenBytes < MAX_UNTAKEN_BYTES) {
+    for (;;) {
       const envelope = this.held ?? (this.mailbox.count > 0 ? this.mailbox.take(now()) : null);
       if (envelope === null) return;
-      const copy = this.choose(this.copies.get(envelope.target) ?? []);
-      if (copy && !copy.session.stream.hasRoom) {
+      const copies = this.copies.get(envelope.target) ?? [];
+      const copy = this.choose(copies);
+      if (copy && !this.hasRoomAt(copy.session)) {
         this.held = envelope;
-        copy.session.waitingForRoom.add(this.resume);
+        for (const { session } of copies) if (!session.stream.hasRoom) session.waitingForRoom.add(this.resume);
         return;
       }
       this.held = null;
@@ -100,6 +101,12 @@ export class Relay implements Seated {
     }
   }
 
+  private hasRoomAt(session: Session): boolean {
+    const untaken = this.untaken.get(session);
+    const isTaking = !untaken || (untaken.events < MAX_UNTAKEN_EVENTS && untaken.bytes < MAX_UNTAKEN_BYTES);
+    return isTaking && session.stream.hasRoom;
+  }
+
   private sendInvoke(envelope: Envelope, copy: Copy): void {
     const settle = (answer: Answer): void => {
       envelope.answer(answer);
@@ -109,11 +116,13 @@ export class Relay implements Seated {
   }
 
   private sendEvent(envelope: Envelope, copy: Copy): void {
-    this.untakenEvents++;
-    this.untakenBytes += envelope.size;
+    const untaken = this.untaken.get(copy.session) ?? { events: 0, bytes: 0 };
+    this.untaken.set(copy.session, untaken);
+    untaken.events++;
+    untaken.bytes += envelope.size;
     const settle = (answer: Answer): void => {
-      this.untakenEvents--;
-      this.untakenBytes -= envelope.size;
+      untaken.bytes -= envelope.size;
+      if (--untaken.events === 0) this.untaken.delete(copy.session);
       this.conclude(envelope, answer);
       this.resume();
     };
@@ -130,7 +139,7 @@ export class Relay implements Seated {
       const copy = copies[(this.turn + index) % copies.length];
       const { session, receiver } = copy;
       const doubts =
-        (session.member.isOverdue ? 4 : 0) + (receiver.isStarting ? 2 : 0) + (session.stream.hasRoom ? 0 : 1);
+        (session.member.isOverdue ? 4 : 0) + (receiver.isStarting ? 2 : 0) + (this.hasRoomAt(session) ? 0 : 1);
       const cost = doubts * 2 ** 32 + session.load;
       if (session.isOpen && cost < least) [best, least] = [copy, cost];
     }

@@ -165,6 +165,21 @@ describe.skipIf(lacksNats)("event", () => {
     await expect.poll(() => gate.arrived).toBe(accepted);
   });
 
+  test("a copy that is stuck holds up none of the others", async () => {
+    const [a, b, c] = await nats.cluster("a", "b", "c");
+    const gate = latch(b, "/gate", { limits: { timeoutMs: 120_000 } });
+    await spawnActor(b, "/work", { contacts: ["/gate"], limits: { mailbox: 1, timeoutMs: 120_000 } });
+    const stuck = ask(b, "/work", "invoke", "/gate go");
+    await expect.poll(() => gate.arrived).toBe(1);
+    // The first fills its mailbox, and the second is all that may wait outside.
+    for (const _ of numbers(2)) await a.event("/work", "ok", new Uint8Array(300_000));
+    await expect.poll(async () => (await list(a))[0].pending).toBe(3);
+    await spawnActor(c, "/work", { config: { on: "c" } });
+    for (const _ of numbers(4)) expect(await ask(a, "/work", "config")).toBe('{"on":"c"}');
+    gate.open();
+    await stuck;
+  });
+
   test("a remote sender's flood does not shut out another sender of its host", async () => {
     const [a, b] = await nats.cluster("a", "b");
     const senders = [];
