@@ -7,6 +7,8 @@ import { Flag, LENGTH_BYTES, MAX_RECORD_BYTES, Malformed, SEGMENT_HEAD_BYTES, ty
 const WINDOW_BYTES = MEBIBYTE;
 const FLOOD_BYTES = 256 * MEBIBYTE;
 const MAX_SEGMENT_BYTES = 256 * 1024;
+/** Cheaper than `queueMicrotask`, which makes an async resource each time. */
+const SETTLED = Promise.resolve();
 
 /** What a stream needs of its session. */
 export interface StreamEnds {
@@ -65,7 +67,7 @@ export class Stream {
     this.backlogBytes += head.length + body.length;
     if (this.isFlushDue) return;
     this.isFlushDue = true;
-    queueMicrotask(this.flush);
+    SETTLED.then(this.flush);
   }
 
   readonly flush = (): void => {
