@@ -183,6 +183,7 @@ export class Membership {
       this.isAccepted ||= beat.state === "joined";
       greet();
       this.log("info", `the host ${beat.name} is in the cluster`);
+      if (beat.name === this.name) this.log("warn", `another host is also called ${beat.name}; give each its own name`);
       this.open(new Member(beat), this.nextEpoch);
     } else if (refusal === null) {
       this.complain(`the host ${beat.name} is ignored: a cluster has at most ${MAX_HOSTS} hosts`);

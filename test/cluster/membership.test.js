@@ -46,6 +46,10 @@ describe.skipIf(lacksNats)("joining", () => {
     await expect.poll(() => Promise.all(hosts.map((host) => host.event("/all", "count")))).toEqual([4, 4, 4, 4]);
   });
 
+  test("two hosts of one name both say so", async () => {
+    for (const host of await nats.cluster("twin", "twin")) await expectLogged(host, /another host is also called twin/);
+  });
+
   test("namespaces share a server and nothing else, not even a key", async () => {
     const [[a], others] = [await nats.cluster("a"), await nats.cluster()];
     const b = await others.join("b", { secretKey: newKey() });

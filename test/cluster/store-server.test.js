@@ -151,7 +151,23 @@ describe.skipIf(lacksNats)("the store on a server with a max_payload of 4 KiB", 
       Promise.all([streams.update(keys.stream, { description }), streams.delete(parts.stream)]),
     );
     await expect(openStore(options)).rejects.toMatchObject({ code: "failed", message: expect.stringMatching(why) });
-    await expect(api(store, (streams) => streams.info(parts.stream))).rejects.toThrow("stream not found");
+    await expect(api(store, (streams) => streams.info(parts.stream))).rejects.toThrow("has lost a stream");
+  });
+
+  test("streams that NATS has lost are not taken for empty ones, and the next host to start makes them again", async () => {
+    const options = nats.place();
+    const store = await openStore(options);
+    await store.keys.set("/a", "key", bytes("1"), UNLIMITED);
+    for (const { stream } of Object.values(store.works.shelves)) await api(store, (streams) => streams.delete(stream));
+    for (const work of [() => store.keys.get("/a", "key"), () => append(store, "0"), () => take(store)]) {
+      await expect(work()).rejects.toMatchObject({
+        code: "failed",
+        message: expect.stringContaining("has lost a stream"),
+      });
+    }
+    await openStore(options);
+    await append(store, "1");
+    expect(await handle(store, 1)).toEqual(["1"]);
   });
 
   test("replicas that a lone server cannot keep are refused by name", async () => {

@@ -1,11 +1,17 @@
 import { setTimeout as sleep } from "node:timers/promises";
-import { JetStreamApiError, type JetStreamClient, type JetStreamManager, jetstreamManager } from "@nats-io/jetstream";
+import {
+  JetStreamApiCodes,
+  JetStreamApiError,
+  type JetStreamClient,
+  type JetStreamManager,
+  jetstreamManager,
+} from "@nats-io/jetstream";
 import { PermissionViolationError, RequestError, TimeoutError } from "@nats-io/transport-node";
 import { now } from "../../protocol/clock.js";
 import { RingfenceError } from "../../protocol/errors.js";
 import type { Connection } from "../connection.js";
 
-export const REQUEST_MS = 5000;
+const REQUEST_MS = 5000;
 const RETRY_MS = 100;
 const [NO_PEERS, UNAVAILABLE] = [10_005, 10_008];
 
@@ -95,6 +101,10 @@ function explain(cause: Error): RingfenceError {
   if (cause instanceof JetStreamApiError && cause.code === NO_PEERS) {
     const fix = "start more JetStream servers, or lower options.nats.replicas";
     return new RingfenceError("failed", `too few NATS servers can keep a stream (${cause.message}); ${fix}`, { cause });
+  }
+  if (cause instanceof JetStreamApiError && cause.code === JetStreamApiCodes.StreamNotFound) {
+    const fix = "restore its store_dir, or start a host anew to go on with empty streams";
+    return new RingfenceError("failed", `NATS has lost a stream of this cluster; ${fix}`, { cause });
   }
   const text = isUnanswered(cause)
     ? "JetStream is not answering; start nats-server with -js, or wait for it to recover"
