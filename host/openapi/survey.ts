@@ -1,15 +1,11 @@
 // Learns what a manifest would serve, without serving it.
 
-import { readFileSync, statSync } from "node:fs";
 import { basename, dirname, resolve } from "node:path";
 import { type Environment, fillFromEnvironment } from "../manifest/environment.js";
-import { type Manifest, readManifest } from "../manifest/manifest.js";
+import { type Manifest, readManifest, readManifestText } from "../manifest/manifest.js";
 import { parseManifestText } from "../manifest/syntax.js";
-import { RingfenceError } from "../protocol/errors.js";
 import { isRecord } from "../protocol/fields.js";
-import { MEBIBYTE } from "../protocol/limits.js";
 import { printable } from "../protocol/text.js";
-import { decodeTextFile } from "../protocol/text-file.js";
 import type { Context } from "../services/built-in.js";
 import { HTTP_PATH } from "../services/http/api.js";
 import { readChannelSpec } from "../services/http/spec.js";
@@ -17,7 +13,6 @@ import { blame, blaming, launcherOf } from "../services/wasm/launcher.js";
 import { planOf, senderFor } from "../services/wasm/load.js";
 import { type Catalogue, type CatalogueService, catalogueService, type Warn } from "./catalogue.js";
 
-const MAX_FILE_BYTES = 16 * MEBIBYTE;
 const MAX_DEPTH = 16;
 /** What the description is made from. A variable in one of these has to be set. */
 const NEEDED = "path target command listen module script route echo invoke methods format publish".split(" ");
@@ -37,10 +32,7 @@ export function readManifestOutline(typed: string): Manifest {
   const file = resolve(typed);
   const origin = printable(typed);
   const outline = blaming({ origin }, () => {
-    const stats = statSync(file, { throwIfNoEntry: false });
-    if (!stats?.isFile()) throw new RingfenceError("invalid", "there is no such file; check the manifest's name");
-    if (stats.size > MAX_FILE_BYTES) throw new RingfenceError("too-large", "it is over 16 MiB; split the app");
-    const value = parseManifestText(decodeTextFile(readFileSync(file)));
+    const value = parseManifestText(readManifestText(file));
     if (!isRecord(value) && !Array.isArray(value)) return value;
     return Object.fromEntries(
       Object.entries(value).flatMap(([key, entry]) =>

@@ -19,10 +19,7 @@ const first = (kind, page) => samplesOf(kind, page)[0].code;
  */
 const WALKS = [
   { page: "README.md", prints: ["Hello Ada!", "npm test"] },
-  {
-    page: "docs/cli.md",
-    prints: ["Hello Ada!", "/cart", "/tick"],
-  },
+  { page: "docs/cli.md", prints: ["Hello Ada!", "/cart", "/tick"] },
   {
     page: "docs/http.md",
     files: { "cart.ts": first("guest", "docs/http.md"), "app.json5": first("manifest", "docs/http.md") },
