@@ -7,14 +7,19 @@ import type { Directory } from "./directory.js";
 import type { Occupant } from "./other-hosts.js";
 import type { Service } from "./service.js";
 
+/** A service is mounted at `path`, on this host. */
+export class PathTaken extends RingfenceError {
+  constructor(readonly path: string) {
+    super("invalid", `listen: a service is already at ${path}; stop it, or choose another path`);
+  }
+}
+
 export function checkMayMount(directory: Directory, requester: Service, path: string): void {
   if (isReserved(path)) {
     throw new RingfenceError("invalid", `listen: ${path} is the host's; choose a path outside /services and /host`);
   }
   if (!requester.trusted) checkPlace(directory, requester, path);
-  if (directory.owner(path)) {
-    throw new RingfenceError("invalid", `listen: a service is already at ${path}; stop it, or choose another path`);
-  }
+  if (directory.owner(path)) throw new PathTaken(path);
   if (!requester.trusted && isTakenElsewhere(directory, requester, path)) {
     throw new RingfenceError(
       "invalid",

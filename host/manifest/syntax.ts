@@ -45,7 +45,7 @@ export function parseManifestText(text: string): unknown {
 }
 
 function fixFor(complaint: string): string {
-  if (/[“”‘’`]/.test(complaint)) return "use straight quotes";
+  if (/[“”‘’]/.test(complaint)) return "use straight quotes";
   if (/'[-*]'/.test(complaint)) return 'put quotes around a key or a path, as in "order-log" or "*cart"';
   if (complaint.includes("'#'")) return "begin a comment with //";
   return "a manifest is JSON5, so check its commas, quotes and brackets, and use no code";

@@ -1,8 +1,11 @@
 import { existsSync } from "node:fs";
 import { dispatch } from "../broker/local-runner.js";
+import type { Service } from "../broker/service.js";
+import type { Message } from "../protocol/message.js";
 import { BROKER_PATH, PATTERNS_PATH, PUBLISH_PATH, WASM_PATH } from "../protocol/path.js";
 import type { Settings } from "../protocol/settings.js";
 import type { BuiltIn, Context, Opener } from "./built-in.js";
+import { successionOf } from "./wasm/succession.js";
 
 interface Entry {
   readonly paths: readonly string[];
@@ -41,10 +44,14 @@ export async function mountBuiltIns(context: Context): Promise<void> {
       return builtIn;
     };
     for (const path of entry.paths) {
+      const serve = ({ paths }: BuiltIn, message: Message, requester: Service): unknown =>
+        message.command === "spawn"
+          ? context.use(successionOf).spawnOver(requester, () => dispatch(paths[path], message, requester))
+          : dispatch(paths[path], message, requester);
       context.broker.mountBuiltIn(path, (message, requester) =>
         builtIn
-          ? dispatch(builtIn.paths[path], message, requester)
-          : context.use(make).then(({ paths }) => dispatch(paths[path], message, requester)),
+          ? serve(builtIn, message, requester)
+          : context.use(make).then((made) => serve(made, message, requester)),
       );
     }
     return () => entry.startsAtOnce?.(context.settings) && context.use(make);

@@ -231,6 +231,46 @@ describe("reload with a manifest's file", () => {
     expect(await describeService(host, "/clock")).toMatchObject({ limits: { mailbox: 7 } });
   });
 
+  test("lets a new version use its new rights as it starts, and takes them back if it fails", async () => {
+    const { host, apply } = await running({}, { a: guest() });
+    const listening = (more) => ({ a: guest({ script: `await broker.listen("/news"); ${more}`, listens: ["/news"] }) });
+    expect((await failure(apply(listening('throw "broken"')))).message).toContain("failed to start: broken");
+    expect(await host.event("/news", "echo")).toBe(0);
+    expect(await describeService(host, "/a")).toMatchObject({ listening: [] });
+    await apply(listening(script));
+    expect(await ask(host, "/news", "echo")).toBe("[null,1]");
+  });
+
+  test("lets a new version replace the children that it spawns differently, and no others", async () => {
+    const child = (name, more) => `await broker.spawn(${JSON.stringify({ script, listen: `/a/${name}`, ...more })});`;
+    const boot = (n, last = "") => ({
+      a: guest({
+        contacts: ["/services/scripting", "/services/timer"],
+        script: `${child("same")} ${child("swapped", { config: n })} ${child("wider", { replicas: n })}
+          const timer = (millis) => broker.spawn({ target: "/services/timer", listen: "/a/clock", millis });
+          await timer(${n}e6);
+          on("again", () => timer(9e6).catch(({ code }) => code));
+          on("crash", function again() { again(); });
+          ${last}`,
+      }),
+    });
+    const { host, apply } = await running({}, boot(1));
+    const details = async (name) => (await describeService(host, `/a/${name}`)).details;
+    expect([await ask(host, "/a", "again"), await ask(host, "/a/same", "echo")]).toEqual(["invalid", "[null,1]"]);
+    const finish = load(host, "/a/swapped");
+    await apply(boot(2));
+    expect((await finish()).filter((result) => result[0] === "!")).toEqual([]);
+    expect(JSON.parse(await ask(host, "/a/swapped", "echo"))[0]).toBe(2);
+    expect([await ask(host, "/a", "again"), await ask(host, "/a/same", "echo")]).toEqual(["invalid", "[null,2]"]);
+    expect([await details("clock"), await details("wider")]).toMatchObject([{ millis: 2e6 }, { replicas: 2 }]);
+
+    // The version that serves on can still start again, over what the failed one left.
+    await failure(apply(boot(3, 'throw "broken"')));
+    await failure(ask(host, "/a", "crash"));
+    expect(await ask(host, "/a", "again")).toBe("invalid");
+    expect(await details("clock")).toMatchObject({ millis: 2e6 });
+  });
+
   test("is refused for a new path, for a file that was not loaded, and to a guest", async () => {
     const asking = 'on("ask", () => broker.invoke("/services/wasm", "reload", { file: "x" }).catch((e) => e.code));';
     const { host, apply } = await running({}, { a: guest({ script: asking, contacts: ["/services/wasm"] }) });

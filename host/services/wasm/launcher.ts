@@ -7,6 +7,7 @@ import { RingfenceError, toFault } from "../../protocol/errors.js";
 import type { Context } from "../built-in.js";
 import { checkWithin } from "./confine.js";
 import { type GuestSpec, withLaunches } from "./spec.js";
+import { successionOf } from "./succession.js";
 
 /** How a running guest came to be, which is all that reloading it needs. */
 export interface Provenance extends Pick<AdmittedProgram, "files" | "edition"> {
@@ -42,6 +43,10 @@ export class Launcher {
 
   async launch({ specs, contacts = [], requester, chain = [], meanwhile }: Batch): Promise<void> {
     const { registry } = this.context.broker;
+    for (const spec of specs) {
+      const child = this.context.use(successionOf).inheritedAt(requester, spec.path);
+      if (child && child.fingerprint !== fingerprintOf(spec)) await this.supersede(child, spec, requester, chain);
+    }
     const wanted = this.candidates(specs, contacts, requester);
     // A refusal is worth more before the compile than after it.
     let weight = 0;
@@ -106,6 +111,20 @@ export class Launcher {
     } catch (error) {
       return blame(spec)(error);
     }
+  }
+
+  /** Swaps `spec` into an inherited child. If its share of the quota or its siblings differ, it makes way instead. */
+  private async supersede(child: Service, spec: GuestSpec, parent: Service, chain: readonly number[]): Promise<void> {
+    const { context } = this;
+    const old = this.provenance.get(child)?.spec;
+    if (old?.replicas === spec.replicas && old.siblings.join() === spec.siblings.join()) {
+      await context.use((await import("./reloader.js")).reloaderOf).reload(child, { spec, chain, ifChanged: true });
+      child.fingerprint = fingerprintOf(spec);
+    } else {
+      await this.admit(spec, parent);
+      await context.broker.registry.stop(child);
+    }
+    context.use(successionOf).adopt(parent, child);
   }
 
   /** The specs and the contacts that they launch, less those that are running. */

@@ -4,9 +4,10 @@ import type { Service } from "../../broker/service.js";
 import { NO_CHAIN } from "../../protocol/envelope.js";
 import { RingfenceError } from "../../protocol/errors.js";
 import type { Context } from "../built-in.js";
-import { excessOf } from "./confine.js";
+import { checkWithin, excessOf } from "./confine.js";
 import { blame, deploymentOf, fingerprintOf, type Launcher, launcherOf, type Provenance } from "./launcher.js";
 import type { GuestSpec } from "./spec.js";
+import { successionOf } from "./succession.js";
 
 export interface ReloadOptions {
   /** In place of the one that it has. */
@@ -53,7 +54,7 @@ export class Reloader {
 
   private async swap(service: Service, { spec: changed, chain = NO_CHAIN, ifChanged }: ReloadOptions): Promise<void> {
     const { launcher } = this;
-    const { supervisor, directory, logs } = this.context.broker;
+    const { supervisor, logs } = this.context.broker;
     const known = launcher.provenance.get(service) as Provenance;
     const { requester } = known;
     const spec = changed ?? known.spec;
@@ -64,20 +65,35 @@ export class Reloader {
     await runner.firstLaunch.started;
     if (!service.isLive) throw new RingfenceError("stopped", `${service.path} was stopped as it was being rebuilt`);
     supervisor.checkRoom(Math.max(0, spec.replicas - runner.deployment.replicas));
-    await runner.replace(deploymentOf(spec, admitted), { ...PLAIN_LAUNCH, chain }).started.catch(blame(spec));
-    service.kind = spec.kind;
-    for (const path of changed ? directory.pathsOf(service) : []) {
-      if (!isItsPlace(directory, service, path)) directory.unlistenGuest(path, service);
+    const succession = this.context.use(successionOf);
+    const { contacts, listens, limits } = service;
+    if (changed && service.parent) checkWithin(service.parent, spec);
+    // The new version uses its rights as it starts, while the old one still uses its own.
+    service.contacts = [...new Set([...contacts, ...spec.contacts])];
+    service.listens = [...new Set([...listens, ...spec.listens])];
+    service.limits = spec.limits;
+    succession.handOver(service);
+    try {
+      await runner.replace(deploymentOf(spec, admitted), { ...PLAIN_LAUNCH, chain }).started;
+    } catch (error) {
+      Object.assign(service, { contacts, listens, limits });
+      succession.handOver(service);
+      blame(spec)(error);
+    } finally {
+      if (changed) await this.holdToRights(service);
     }
-    if (changed) await this.stopThoseBeyond(service);
+    service.kind = spec.kind;
     launcher.provenance.set(service, { spec, requester, files, edition });
     launcher.onLaunched(service);
     logs.write("info", service.path, "reloaded");
   }
 
-  /** A child may have no more than its parent, whose rights may just have shrunk. */
-  private async stopThoseBeyond(parent: Service): Promise<void> {
-    const { registry, logs } = this.context.broker;
+  /** Its rights may just have shrunk, and neither its listening nor its children may go beyond them. */
+  private async holdToRights(parent: Service): Promise<void> {
+    const { directory, registry, logs } = this.context.broker;
+    for (const path of directory.pathsOf(parent)) {
+      if (!isItsPlace(directory, parent, path)) directory.unlistenGuest(path, parent);
+    }
     const beyond = [...parent.children].filter((child) => child.principal === child && excessOf(parent, child));
     for (const { path } of beyond) logs.write("warn", path, `stopped, as it had rights that ${parent.path} has lost`);
     await Promise.all(beyond.map((child) => registry.stop(child)));

@@ -15,7 +15,11 @@ const DRAIN_MS = 5000;
  * Stops `service` and runs `replace`, which mounts another at its path. A stand-in keeps the path's
  * messages meanwhile and passes them on, so that none is lost or fails.
  */
-export async function standIn(broker: Broker, service: Service, replace: () => Promise<void>): Promise<void> {
+export async function standIn<Result>(
+  broker: Broker,
+  service: Service,
+  replace: () => Promise<Result>,
+): Promise<Result> {
   const { desks, directory, registry, post, gauges } = broker;
   const { path, limits } = service;
   let open = (): void => {};
@@ -43,7 +47,7 @@ export async function standIn(broker: Broker, service: Service, replace: () => P
   try {
     await untilIdle(endpoint);
     await registry.stop(service);
-    await replace();
+    return await replace();
   } finally {
     open();
     directory.divert(path, null);
