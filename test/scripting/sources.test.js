@@ -19,7 +19,8 @@ test("a script is a file in any Unicode encoding, text or bytes", async () => {
   for (const [index, script] of scripts.entries()) {
     expect(await (await mount(host, script, { listen: `/s${index}` }))("hello")).toBe("héllo");
   }
-  expect(await describeService(host, "/s0")).toMatchObject({ kind: "script" });
+  expect(await describeService(host, "/s0")).toMatchObject({ kind: "script", details: { script: scripts[0] } });
+  expect((await describeService(host, "/s4")).details.script).toBeNull();
 });
 
 test("what cannot run is refused with the cause", async () => {

@@ -11,7 +11,7 @@ import { decodeTextFile } from "../../protocol/text-file.js";
 import type { Program } from "../../protocol/world.js";
 import type { ScriptProgram } from "../../worker/script/program.js";
 import type { Context } from "../built-in.js";
-import { namesScriptFile } from "../wasm/spec.js";
+import { namesFile } from "../wasm/spec.js";
 
 const MAX_SCRIPT_BYTES = 4 * MEBIBYTE;
 const INLINE_NAME = "<script>";
@@ -22,7 +22,7 @@ const KINDS_OF_SCRIPT = "name a .js, .mjs or .ts file, or give the source text";
 /** Makes the program for a spec's `script`. JavaScript is compiled later, by its own engine and under its limits. */
 export async function admitScript(context: Context, request: Request): Promise<AdmittedProgram> {
   const { module: given, folder } = request;
-  const file = typeof given === "string" && namesScriptFile(given) ? given : null;
+  const file = typeof given === "string" && namesFile("script", given) ? given : null;
   if (file?.endsWith(".ts")) return context.admission.admit(request).catch(renameField);
   const name = file === null ? INLINE_NAME : printable(basename(file));
   const source = toUtf8(file === null ? readInline(given) : readScriptFile(file, request), name);

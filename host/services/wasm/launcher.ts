@@ -6,7 +6,7 @@ import type { Service } from "../../broker/service.js";
 import { RingfenceError, toFault } from "../../protocol/errors.js";
 import type { Context } from "../built-in.js";
 import { checkWithin } from "./confine.js";
-import { type GuestSpec, withLaunches } from "./spec.js";
+import { type GuestSpec, namesFile, withLaunches } from "./spec.js";
 import { successionOf } from "./succession.js";
 
 /** How a running guest came to be, which is all that reloading it needs. */
@@ -172,7 +172,8 @@ export class Launcher {
 
 export function deploymentOf(spec: GuestSpec, { program }: AdmittedProgram): Deployment {
   const { contacts, listens, limits, config, replicas, source } = spec;
-  const name = typeof source === "string" && source.length < 300 && !source.includes("\n") ? source : null;
+  // Source text may hold a secret from the environment, so only a file's name is listed.
+  const name = namesFile(spec.kind, source) ? source : null;
   const details = { [spec.kind === "wasm" ? "module" : "script"]: name, replicas };
   return { program, contacts, listens, limits, config, replicas, details };
 }

@@ -37,9 +37,10 @@ export interface GuestSpec extends Rights {
   readonly origin?: string;
 }
 
-/** Whether a `script` is a file's name rather than source text. */
-export function namesScriptFile(script: string): boolean {
-  return script.length <= MAX_FILE_NAME_LENGTH && /^[^\n]+\.[cm]?[jt]s$/.test(script);
+/** Whether `source` is a file's name, rather than bytes or a script's text. */
+export function namesFile(kind: GuestKind, source: ModuleSource): boolean {
+  if (typeof source !== "string") return false;
+  return kind === "wasm" || (source.length <= MAX_FILE_NAME_LENGTH && /^[^\n]+\.[cm]?[jt]s$/.test(source));
 }
 
 /** The specs, and after them the contacts that they launch. Of two at one path, the first counts. */
@@ -73,7 +74,7 @@ export class SpecReader {
       requester.app.path,
       "listen",
     );
-    const isFile = typeof source === "string" && (kind === "wasm" || namesScriptFile(source));
+    const isFile = typeof source === "string" && namesFile(kind, source);
     const folder = isFile ? dirname(resolve(requester.app.folder, source)) : requester.app.folder;
     const app = this.broker.registry.appFor(requester, path, folder);
     const alone = app !== requester.app && isFile;
