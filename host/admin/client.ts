@@ -102,8 +102,8 @@ export class ControlClient {
   }
 
   /** Resolves once the host is listening at `path`. An invoke that comes here is answered with a bare ok. */
-  async listen(path: string): Promise<Stream<HeardMessage>> {
-    return streamOf(await this.exchange("GET", "listen", { path }), ({ base64, ...message }: HeardLine) => ({
+  async listen(path: string, { count }: { readonly count?: number } = {}): Promise<Stream<HeardMessage>> {
+    return streamOf(await this.exchange("GET", "listen", { path, count }), ({ base64, ...message }: HeardLine) => ({
       ...message,
       body: Buffer.from(base64, "base64"),
     }));

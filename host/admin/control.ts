@@ -1,36 +1,36 @@
 import { randomBytes } from "node:crypto";
-import { once } from "node:events";
-import { createServer } from "node:http";
-import type { AddressInfo } from "node:net";
 import { RingfenceError } from "../protocol/errors.js";
 import { Fields } from "../protocol/fields.js";
-import { quote } from "../protocol/text.js";
 import type { Context, Part } from "../services/built-in.js";
 import { claimFolder } from "./claim.js";
 import { assetRoutes } from "./dashboard/assets.js";
-import { Exchange, type Route, type Routes } from "./exchange.js";
-import { bearsToken, checkSource, SAFETY_HEADERS } from "./guard.js";
+import type { Exchange, Routes } from "./exchange.js";
+import { checkSource, checkToken } from "./guard.js";
 import { Keeper, type Restored } from "./keeper.js";
 import type { LineStream } from "./line-stream.js";
 import { metricsToken } from "./metrics-token.js";
 import { monitoringRoutes } from "./monitoring.js";
+import { Port } from "./port.js";
 import { SavedSpawns } from "./saved-spawns.js";
 import { spawnedRoutes } from "./spawned-routes.js";
 import { streamRoutes } from "./streams.js";
 import { verbRoutes } from "./verbs.js";
-import { LOOPBACK, MAX_HEAD_BYTES, proofOf } from "./wire.js";
+import { LOOPBACK, proofOf } from "./wire.js";
 
-const MAX_CONNECTIONS = 512;
 const LAST_WORDS_MS = 1000;
 
 export interface ControlOptions {
   /** The default, 0, picks a free one. */
   readonly port?: number | string;
+  /** Serves health and metrics there too, at the channels' address. */
+  readonly monitorPort?: number | string;
 }
 
 export interface Control {
   /** The control port's origin. */
   readonly url: string;
+  /** The monitor port's origin, if there is one. */
+  readonly monitorUrl: string | undefined;
   /** Opens the dashboard. It holds the token. */
   readonly link: string;
   /**
@@ -42,21 +42,32 @@ export interface Control {
 
 /** Serves the control API on loopback until the host closes. Throws `busy` if another host has the data folder. */
 export async function startControl(context: Context, options: ControlOptions = {}): Promise<Control> {
-  const port = new Fields(options, ["port"], "control").number("port", { min: 0, max: 65_535 }) ?? 0;
+  const readPort = (flag: string, typed: unknown): number | undefined =>
+    new Fields({ [flag]: typed }, [flag]).number(flag, { min: 0, max: 65_535 });
+  const [port, monitorPort] = [
+    readPort("--control-port", options.port),
+    readPort("--monitor-port", options.monitorPort),
+  ];
   return context.use(async () => {
     const control = new ControlServer(context, new Keeper(context, await SavedSpawns.open(context.settings.data)));
-    await control.start(port);
+    await control.start(port ?? 0, monitorPort).catch(async (error) => {
+      await control.close();
+      throw error;
+    });
     return control;
   });
 }
 
 class ControlServer implements Control, Part {
   url = "";
+  monitorUrl: string | undefined;
   private readonly token = randomBytes(32).toString("base64url");
   private scraperToken = this.token;
   private readonly streams = new Set<LineStream>();
   private readonly routes: Routes;
-  private readonly server = createServer({ maxHeaderSize: MAX_HEAD_BYTES, headersTimeout: 10_000 });
+  private readonly controlPort = new Port("control port", (exchange) => this.handle(exchange));
+  private readonly monitorPort = new Port("monitor port", (exchange) => this.handleMonitor(exchange));
+  private readonly monitorRoutes: Routes;
   private restoring: Promise<Restored> | undefined;
   private isReady = false;
   private release = (): void => {};
@@ -73,11 +84,9 @@ class ControlServer implements Control, Part {
       ...verbRoutes(context.broker, keeper),
       ...streamRoutes(context.broker, this.streams),
     };
-    this.server.maxConnections = MAX_CONNECTIONS;
-    this.server.on("request", (request, response) => {
-      const exchange = new Exchange(request, response.setHeaders(SAFETY_HEADERS));
-      this.handle(exchange).catch((error) => exchange.fail(error));
-    });
+    this.monitorRoutes = Object.fromEntries(
+      ["GET /health", "HEAD /health", "GET /metrics"].map((name) => [name, this.routes[name]]),
+    );
   }
 
   /** The token is in the fragment, which a browser never sends. */
@@ -85,21 +94,13 @@ class ControlServer implements Control, Part {
     return `${this.url}/#token=${this.token}`;
   }
 
-  async start(wanted: number): Promise<void> {
-    const { server } = this;
-    await once(server.listen(wanted, LOOPBACK), "listening").catch((error) => {
-      const why = error.code === "EADDRINUSE" ? "is in use" : `cannot be opened (${error.message})`;
-      throw new RingfenceError("busy", `the control port, ${wanted}, ${why}; choose another, or 0 for any free one`);
-    });
-    const { port } = server.address() as AddressInfo;
-    this.url = `http://${LOOPBACK}:${port}`;
-    try {
-      this.release = await claimFolder(this.context.settings.data, port, this.token);
-      this.scraperToken = await metricsToken(this.context.settings.data);
-    } catch (error) {
-      await this.close();
-      throw error;
-    }
+  async start(controlPort: number, monitorPort: number | undefined): Promise<void> {
+    const { data, address } = this.context.settings;
+    const { port, url } = await this.controlPort.open(controlPort, LOOPBACK);
+    this.url = url;
+    this.release = await claimFolder(data, port, this.token);
+    this.scraperToken = await metricsToken(data);
+    if (monitorPort !== undefined) this.monitorUrl = (await this.monitorPort.open(monitorPort, address)).url;
   }
 
   restore(): Promise<Restored> {
@@ -109,39 +110,31 @@ class ControlServer implements Control, Part {
     return this.restoring;
   }
 
+  /** A reply's reader gets as long as its handler did. One who watches a stream may have stopped reading for good. */
   async close(): Promise<void> {
-    const { server } = this;
     await this.keeper.saved.settled();
-    for (const stream of this.streams) stream.end();
-    const closed = new Promise((resolve) => server.close(resolve));
-    const sweep = setInterval(() => server.closeIdleConnections(), 5);
-    const cutOff = setTimeout(() => server.closeAllConnections(), LAST_WORDS_MS);
-    await closed;
-    clearInterval(sweep);
-    clearTimeout(cutOff);
+    for (const stream of this.streams) stream.endWithin(LAST_WORDS_MS);
+    const patienceMs = Math.max(LAST_WORDS_MS, this.context.settings.drainMs);
+    await Promise.all([this.controlPort.close(patienceMs), this.monitorPort.close(LAST_WORDS_MS)]);
     this.release();
   }
 
   private async handle(exchange: Exchange): Promise<void> {
-    const { request, response, path } = exchange;
-    checkSource(request);
-    const name = `${request.method} ${path}`;
-    const route = this.routes[name];
-    if (!route) throw new RingfenceError("not-found", `the control API has no route ${quote(name)}`);
-    if (!this.admits(exchange, route)) {
-      response.setHeader("www-authenticate", "Bearer");
-      const file = route.access === "scraper" ? "metrics.token" : "control.json";
-      const fix = `send "Authorization: Bearer <token>", with the token from ${file} in the data folder`;
-      return exchange.fail(new RingfenceError("denied", `the token is missing or wrong; ${fix}`), 401);
+    checkSource(exchange.request);
+    const { access, handle } = exchange.routeIn(this.routes);
+    if (access === "scraper") checkToken(exchange.request, [this.token, this.scraperToken], "metrics.token");
+    if (access === "operator") {
+      checkToken(exchange.request, [this.token], "control.json");
+      if (this.context.isClosing) throw new RingfenceError("stopped", "the host is closing");
     }
-    if (route.access === "operator" && this.context.isClosing)
-      throw new RingfenceError("stopped", "the host is closing");
-    await route.handle(exchange);
+    await handle(exchange);
   }
 
-  private admits({ request }: Exchange, { access }: Route): boolean {
-    if (access === "anyone" || bearsToken(request, this.token)) return true;
-    return access === "scraper" && bearsToken(request, this.scraperToken);
+  /** Other machines may reach this port, so it answers under any name, and the control token opens nothing on it. */
+  private async handleMonitor(exchange: Exchange): Promise<void> {
+    const { access, handle } = exchange.routeIn(this.monitorRoutes);
+    if (access !== "anyone") checkToken(exchange.request, [this.scraperToken], "metrics.token");
+    await handle(exchange);
   }
 
   private prove(exchange: Exchange): void {

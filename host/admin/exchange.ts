@@ -2,6 +2,8 @@ import type { IncomingMessage, ServerResponse } from "node:http";
 import { type ErrorCode, RingfenceError, toFault } from "../protocol/errors.js";
 import { Fields } from "../protocol/fields.js";
 import { LIMIT_RANGES, MEBIBYTE } from "../protocol/limits.js";
+import { quote } from "../protocol/text.js";
+import { WrongToken } from "./guard.js";
 
 const MAX_BODY_MB = LIMIT_RANGES.messageMb.max;
 
@@ -18,9 +20,9 @@ const STATUSES: Partial<Record<ErrorCode, number>> = {
   timeout: 504,
 };
 
-/** One request to the control port, and its response. */
+/** One request to the control or monitor port, and its response. */
 export class Exchange {
-  readonly path: string;
+  private readonly path: string;
   private readonly search: URLSearchParams;
 
   constructor(
@@ -31,6 +33,12 @@ export class Exchange {
     const mark = url.includes("?") ? url.indexOf("?") : url.length;
     this.path = url.slice(0, mark);
     this.search = new URLSearchParams(url.slice(mark));
+  }
+
+  routeIn(routes: Routes): Route {
+    const name = `${this.request.method} ${this.path}`;
+    if (name in routes) return routes[name];
+    throw new RingfenceError("not-found", `this port has no route ${quote(name)}`);
   }
 
   query(known: readonly string[]): Fields {
@@ -60,10 +68,13 @@ export class Exchange {
     this.send("application/json", `${JSON.stringify(value)}\n`, status);
   }
 
-  fail(error: unknown, status?: number): void {
+  fail(error: unknown): void {
     const fault = toFault(error);
     if (this.response.headersSent) this.response.destroy();
-    else this.sendJson(fault, status ?? STATUSES[fault.code] ?? 500);
+    else if (error instanceof WrongToken) {
+      this.response.setHeader("www-authenticate", "Bearer");
+      this.sendJson(fault, 401);
+    } else this.sendJson(fault, STATUSES[fault.code] ?? 500);
   }
 }
 

@@ -40,8 +40,14 @@ export function checkSource({ headers, method, url }: IncomingMessage): void {
   if (!isOurs && !isFollowedLink) throw new RingfenceError("denied", "the control port takes no cross-site requests");
 }
 
-export function bearsToken({ headers }: IncomingMessage, token: string): boolean {
-  const given = /^Bearer +(\S+)$/i.exec(headers.authorization ?? "")?.[1] ?? "";
+/** The one `denied` that is a 401. */
+export class WrongToken extends RingfenceError {}
+
+/** Refuses a request that bears none of `tokens`. `file` is where its sender can find one. */
+export function checkToken({ headers }: IncomingMessage, tokens: readonly string[], file: string): void {
   const digest = (text: string): Buffer => createHash("sha256").update(text).digest();
-  return timingSafeEqual(digest(given), digest(token));
+  const given = digest(/^Bearer +(\S+)$/i.exec(headers.authorization ?? "")?.[1] ?? "");
+  if (tokens.some((token) => timingSafeEqual(given, digest(token)))) return;
+  const fix = `send "Authorization: Bearer <token>", with the token from ${file} in the data folder`;
+  throw new WrongToken("denied", `the token is missing or wrong; ${fix}`);
 }

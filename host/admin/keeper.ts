@@ -1,14 +1,11 @@
-import { resolve } from "node:path";
 import { type Fault, isFault, RingfenceError, toFault } from "../protocol/errors.js";
-import { isRecord } from "../protocol/fields.js";
 import { Reply } from "../protocol/message.js";
 import { BROKER_PATH, covers, resolvePath, WASM_PATH } from "../protocol/path.js";
 import type { Context } from "../services/built-in.js";
 import { standIn } from "../services/wasm/stand-in.js";
 import type { SavedSpawn, SavedSpawns } from "./saved-spawns.js";
+import { withFilesIn } from "./spec-files.js";
 import type { Call } from "./verbs.js";
-
-const SCRIPT_FILE = /^[^\n]+\.[cm]?[jt]s$/;
 
 /** What came of the saved spawns at a start. */
 export interface Restored {
@@ -69,15 +66,11 @@ export class Keeper {
    */
   async edit(path: string, changes: Record<string, unknown>): Promise<void> {
     const { broker } = this.context;
-    const old = this.saved.get(path);
-    if (!old) {
-      const fix = "a manifest's service is changed in its manifest";
-      throw new RingfenceError("not-found", `nothing was spawned at ${path} from the CLI or the dashboard; ${fix}`);
-    }
+    const old = this.savedAt(path);
     if ("listen" in changes) throw new RingfenceError("invalid", "listen: an edit cannot move it; spawn another");
     this.checkNotEditing(path);
     const merged = Object.entries({ ...old.spec, ...changes }).filter(([, value]) => value !== null);
-    const spawn = { ...old, spec: anchor(Object.fromEntries(merged), broker.registry.host.app.folder) };
+    const spawn = { ...old, spec: withFilesIn(broker.registry.host.app.folder, Object.fromEntries(merged)) };
     this.saved.checkRoom(JSON.stringify(changes).length);
     // If it did not come back, whoever is at its path is somebody else.
     const service = this.failures.has(old) ? undefined : broker.directory.owner(path);
@@ -96,6 +89,21 @@ export class Keeper {
     } finally {
       this.editing.delete(path);
     }
+  }
+
+  /** Drops a saved spec and stops nothing, since what runs at its path may be a manifest's. */
+  async forget(path: string): Promise<void> {
+    this.savedAt(path);
+    this.checkNotEditing(path);
+    this.saved.delete(path);
+    await this.write(`${path} will return after a restart`);
+  }
+
+  private savedAt(path: string): SavedSpawn {
+    const spawn = this.saved.get(path);
+    if (spawn) return spawn;
+    const fix = "a manifest's service is changed in its manifest";
+    throw new RingfenceError("not-found", `nothing was spawned at ${path} from the CLI or the dashboard; ${fix}`);
   }
 
   private checkNotEditing(path: string): void {
@@ -123,7 +131,7 @@ export class Keeper {
   private async spawn(call: Call): Promise<Reply> {
     this.saved.checkRoom(call.body.length);
     const reply = await this.send({ ...call, options: { ...call.options, timeoutMs: undefined } });
-    const spec = anchor(JSON.parse(call.body.toString()), this.context.broker.registry.host.app.folder);
+    const spec = withFilesIn(this.context.broker.registry.host.app.folder, JSON.parse(call.body.toString()));
     // A channel's default path follows its route, which an edit may change.
     const path = reply.text();
     await this.keep({ path, target: call.target, spec: { ...spec, listen: path } });
@@ -166,16 +174,4 @@ function pathIn(body: Buffer): string {
   } catch {
     return "";
   }
-}
-
-/** Makes a spec's file names absolute, since the next start may be from another folder. */
-function anchor(spec: Record<string, unknown>, folder: string): Record<string, unknown> {
-  const { module, script, contacts } = spec;
-  const anchorContact = (contact: unknown): unknown => (isRecord(contact) ? anchor(contact, folder) : contact);
-  return {
-    ...spec,
-    ...(typeof module === "string" && { module: resolve(folder, module) }),
-    ...(typeof script === "string" && SCRIPT_FILE.test(script) && { script: resolve(folder, script) }),
-    ...(contacts ? { contacts: [contacts].flat().map(anchorContact) } : {}),
-  };
 }

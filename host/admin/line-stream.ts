@@ -10,8 +10,6 @@ const MAX_UNSENT_BYTES = MEBIBYTE;
 export class LineStream {
   /** Called once, when either side has ended it. */
   onEnd: () => void = () => {};
-  /** Called when a reader that had fallen behind has caught up. */
-  onDrain: () => void = () => {};
   private dropped = 0;
 
   constructor(
@@ -22,20 +20,13 @@ export class LineStream {
     if (response.destroyed) throw new RingfenceError("stopped", "the reader has gone");
     open.add(this);
     response.on("close", () => this.end());
-    response.on("drain", () => {
-      this.reportGap();
-      this.onDrain();
-    });
+    response.on("drain", () => this.reportGap());
     response.writeHead(200, { "content-type": "application/x-ndjson" }).flushHeaders();
-  }
-
-  get isBehind(): boolean {
-    return this.response.writableLength >= MAX_UNSENT_BYTES;
   }
 
   /** Writes the line that `make` returns, or if the reader is behind counts it as dropped and returns false. */
   offer(make: () => unknown): boolean {
-    if (this.isBehind) {
+    if (this.response.writableLength >= MAX_UNSENT_BYTES) {
       this.dropped++;
       return false;
     }
@@ -54,6 +45,12 @@ export class LineStream {
     if (!this.open.delete(this)) return;
     this.onEnd();
     this.response.end();
+  }
+
+  /** As `end`, and cuts off a reader that has not taken the rest by then. */
+  endWithin(limitMs: number): void {
+    this.end();
+    setTimeout(() => this.response.destroy(), limitMs).unref();
   }
 
   private reportGap(): void {

@@ -14,15 +14,23 @@ export function spawnedRoutes(keeper: Keeper): Routes {
     exchange.sendJson(spawns);
   };
   const edit = async (exchange: Exchange): Promise<void> => {
-    const query = exchange.query(["path"]);
-    const path = resolvePath(query.string("path") ?? query.missing("path", '"/billing"'), "/");
-    await keeper.edit(path, readChanges(await exchange.body()));
+    await keeper.edit(readPath(exchange), readChanges(await exchange.body()));
+    exchange.response.writeHead(204).end();
+  };
+  const forget = async (exchange: Exchange): Promise<void> => {
+    await keeper.forget(readPath(exchange));
     exchange.response.writeHead(204).end();
   };
   return {
     "GET /v1/spawned": { access: "operator", handle: list },
     "PATCH /v1/spawned": { access: "operator", handle: edit },
+    "DELETE /v1/spawned": { access: "operator", handle: forget },
   };
+}
+
+function readPath(exchange: Exchange): string {
+  const query = exchange.query(["path"]);
+  return resolvePath(query.string("path") ?? query.missing("path", '"/billing"'), "/");
 }
 
 function readChanges(body: Buffer): Record<string, unknown> {

@@ -19,14 +19,19 @@ export function streamRoutes(broker: Broker, open: Set<LineStream>): Routes {
 }
 
 function listen({ desks, directory }: Broker, exchange: Exchange, open: Set<LineStream>): void {
-  const query = exchange.query(["path"]);
+  const query = exchange.query(["path", "count"]);
   const path = resolvePath(query.string("path") ?? query.missing("path", '"/audit"'), "/");
   if (covers("/services/**", path)) query.refuse("path", `${path} is for built-ins; choose another`);
+  // Counted here, since a published message that is sent to the reader is handled and gone.
+  let left = query.number("count", { min: 1, max: Number.MAX_SAFE_INTEGER }) ?? Number.POSITIVE_INFINITY;
   desks.checkRoom();
   const stream = new LineStream(exchange.response, open);
   const handler = (message: Message): void => {
-    if (stream.offer(() => lineFor(message)) || !message.envelope.isAwaited) return;
-    throw new RingfenceError("busy", `whoever listens at ${path} reads too slowly`);
+    if (stream.offer(() => lineFor(message))) {
+      if (--left === 0) stream.end();
+    } else if (message.envelope.isAwaited) {
+      throw new RingfenceError("busy", `whoever listens at ${path} reads too slowly`);
+    }
   };
   const desk = desks.open({ path, handler, limits: DEFAULT_LIMITS, concurrency: 1 });
   const listener = { endpoint: desk.endpoint, service: null, lastResort: true };

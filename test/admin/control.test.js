@@ -2,7 +2,7 @@ import { spawn } from "node:child_process";
 import { randomBytes } from "node:crypto";
 import { once } from "node:events";
 import { existsSync, readdirSync, readFileSync, statSync, writeFileSync } from "node:fs";
-import { createServer } from "node:http";
+import { createServer, request } from "node:http";
 import { join } from "node:path";
 import { Reply, RingfenceError } from "ringfence";
 import { describe, expect, onTestFinished, test } from "vitest";
@@ -24,6 +24,20 @@ describe("the verbs", () => {
     const reply = await client.invoke("/echo", "a command/with ?&= é", body, { headers });
     expect(body.equals(reply.bytes())).toBe(true);
     expect(reply.headerPairs).toEqual([...headers, ["from", "/host"]]);
+  });
+
+  test("a large reply that is being sent as the host closes arrives whole", async () => {
+    const { host, client, control, authorized } = await startControlled({ drainMs: 170_000 });
+    const body = randomBytes(15_000_000);
+    host.listen("/last", () => body);
+    const sending = request(`${control.url}/v1/invoke?target=/last&command=y`, { method: "POST", headers: authorized });
+    const [response] = await once(sending.end(), "response");
+    const logs = await client.logs({ follow: true });
+    const closed = host.close();
+    // A stream ends as the port begins to close.
+    await take(logs);
+    expect(body.equals(Buffer.concat(await response.toArray()))).toBe(true);
+    await closed;
   });
 
   test("a bare ok is not an empty body", async () => {
@@ -107,6 +121,24 @@ describe("streams", () => {
     }
     expect(tally.heard + tally.dropped).toBe(1001);
     expect(tally.dropped).toBeGreaterThan(500);
+  });
+
+  test("one that nobody reads does not keep the host from closing", async () => {
+    const { host, client } = await startControlled({ drainMs: 600_000 });
+    const stream = await client.listen("/flood");
+    for (let count = 0; count < 4; count++) await host.event("/flood", "x", Buffer.alloc(15_000_000));
+    await host.close();
+    expect((await failure(take(stream))).code).toBe("stopped");
+  });
+
+  test("listen takes no more published messages than its count", async () => {
+    const { host, client } = await startControlled();
+    await host.invoke("/services/pubsub", "configure", { topic: "/jobs", attempts: 1 });
+    for (const job of ["a", "b", "c", "d", "e"]) await host.publish("/jobs", "do", job);
+    const heard = await take(await client.listen("/jobs", { count: 2 }));
+    expect(heard.map(({ body }) => String(body))).toEqual(["a", "b"]);
+    const rest = gather(host, "/jobs");
+    await expect.poll(() => rest.map((message) => message.text()).sort()).toEqual(["c", "d", "e"]);
   });
 
   test("their number is bounded", async () => {

@@ -99,16 +99,19 @@ describe.skipIf(lacksChromium)("the dashboard", () => {
     await expect.poll(() => delivered.map((message) => message.text())).toEqual(["second letter"]);
   });
 
-  test("shows a saved service that did not come back, and forgets it", async () => {
-    const spawns = [{ path: "/lost", target: "/services/wasm", spec: { listen: "/lost", module: "/no/such.ts" } }];
+  test("shows a saved service that did not come back, and forgets it without stopping what has its path", async () => {
+    const spawns = [{ path: "/lost", target: "/services/timer", spec: { listen: "/lost", millis: 60_000 } }];
     const data = tempFolder({ "spawned.json": JSON.stringify({ version: 1, spawns }) });
-    const { host, control } = await startControlled({ data });
+    const manifest = { lost: { target: "/services/timer", millis: 50_000 } };
+    const { host, control } = await startControlled({ data, manifest });
     const page = await open(control.link);
-    await page.sees("such.ts");
+    await page.push("Try again");
+    await page.getByRole("alert").getByText("already at /lost").waitFor();
     await page.push("Forget");
-    await page.row("/lost").waitFor({ state: "detached" });
+    await page.row("already at /lost").waitFor({ state: "detached" });
+    expect((await describeService(host, "/lost")).details.millis).toBe(50_000);
     await host.close();
-    expect((await startControlled({ data })).restored.failed).toEqual([]);
+    expect((await startControlled({ data })).restored).toEqual({ restored: [], failed: [] });
   });
 
   test("draws the cube, and sends it clicks and keys", async () => {

@@ -1,4 +1,4 @@
-import { readFileSync, statSync } from "node:fs";
+import { existsSync, readFileSync, statSync } from "node:fs";
 import { join } from "node:path";
 import { expect, test } from "vitest";
 import { startControl } from "#host/admin/control.js";
@@ -78,4 +78,22 @@ test("the metrics token outlasts a restart, and opens nothing else", async () =>
   expect((await ask(`${control.url}/metrics`)).status).toBe(401);
   expect((await ask(`${control.url}/metrics`, { headers })).status).toBe(200);
   expect((await ask(`${control.url}/v1/logs`, { headers })).status).toBe(401);
+});
+
+test("the monitor port has health and metrics under any name, and nothing else", async () => {
+  const { control, data, authorized } = await startControlled({ monitorPort: 0 });
+  const scraper = { authorization: `Bearer ${readFileSync(join(data, "metrics.token"), "utf8").trim()}` };
+  const status = async (path, headers) =>
+    (await ask(control.monitorUrl + path, { headers: { host: "shop.test", ...headers } })).status;
+  expect([await status("/health"), await status("/metrics", scraper)]).toEqual([200, 200]);
+  expect([await status("/metrics"), await status("/metrics", authorized)]).toEqual([401, 401]);
+  for (const path of ["/", "/v1/host", "/v1/logs", "/v1/proof?challenge=a"]) {
+    expect(await status(path, authorized), path).toBe(404);
+  }
+
+  const other = Host.contextOf(await startHost());
+  const { port } = new URL(control.monitorUrl);
+  expect((await failure(startControl(other, { monitorPort: port }))).message).toMatch(`monitor port, ${port}, is in`);
+  expect(existsSync(join(other.settings.data, "control.json"))).toBe(false);
+  expect((await failure(startControl(other, { monitorPort: "9,400" }))).message).toMatch(/^--monitor-port: /);
 });

@@ -8,11 +8,11 @@ import { Host } from "#host/embedding/host.js";
 import { startHost } from "../support/host.js";
 
 /** A host with its control API, as `up` starts it, and a client. */
-export async function startControlled({ manifest, ...options } = {}) {
+export async function startControlled({ manifest, monitorPort, ...options } = {}) {
   const host = await startHost(options);
   const context = Host.contextOf(host);
   const { data } = context.settings;
-  const control = await startControl(context);
+  const control = await startControl(context, { monitorPort });
   if (manifest) await host.load(manifest);
   const restored = await control.restore();
   const client = await connect(data);
