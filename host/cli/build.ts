@@ -1,10 +1,10 @@
-import { mkdirSync, renameSync, rmSync, statSync, writeFileSync } from "node:fs";
-import { dirname, resolve } from "node:path";
+import { resolve } from "node:path";
 import type { Command } from "commander";
 import { RingfenceError } from "../protocol/errors.js";
 import { buildComponent, type CompileFlag, compileOption } from "./shared/component.js";
 import { type JsonFlag, jsonOption } from "./shared/options.js";
 import { formatBytes, printBytes, printResult } from "./shared/output.js";
+import { writeOutput } from "./shared/output-file.js";
 
 interface Flags extends JsonFlag, CompileFlag {
   readonly output?: string;
@@ -30,28 +30,7 @@ async function build(file: string, flags: Flags): Promise<void> {
   }
   const { component } = await buildComponent(file, flags);
   if (output === "-") return printBytes(component);
-  write(output, component);
+  writeOutput(output, component);
   const bytes = component.length;
   printResult(flags, { file: resolve(output), bytes }, `${output} (${formatBytes(bytes)})`);
-}
-
-/** By rename, so that a host that watches the file never reads half of it. */
-function write(file: string, content: Uint8Array): void {
-  const draft = `${file}.${process.pid}.draft`;
-  try {
-    if (statSync(file, { throwIfNoEntry: false })?.isFile() === false) {
-      writeFileSync(file, content);
-      return;
-    }
-    mkdirSync(dirname(file), { recursive: true });
-    try {
-      writeFileSync(draft, content);
-      renameSync(draft, file);
-    } finally {
-      rmSync(draft, { force: true });
-    }
-  } catch (error) {
-    const { code } = error as NodeJS.ErrnoException;
-    throw new RingfenceError("invalid", `--output: cannot write ${file} (${code}); name a file in a writable folder`);
-  }
 }

@@ -2,8 +2,9 @@ import { readdirSync, readFileSync, rmSync, statSync } from "node:fs";
 import { join, resolve } from "node:path";
 import type { Command } from "commander";
 import { RingfenceError } from "../protocol/errors.js";
-import { type CatalogueFlags, readCatalogue, withCatalogueOptions, writeOutput } from "./shared/catalogue.js";
+import { type CatalogueFlags, readCatalogue, withCatalogueOptions } from "./shared/catalogue.js";
 import { printResult } from "./shared/output.js";
+import { writeOutput } from "./shared/output-file.js";
 
 interface Flags extends CatalogueFlags {
   readonly output: string;

@@ -1,11 +1,12 @@
 import type { Command } from "commander";
 import type { HeardMessage } from "../admin/client.js";
+import { RingfenceError } from "../protocol/errors.js";
 import { Fields } from "../protocol/fields.js";
 import { printable } from "../protocol/text.js";
 import { bodyAsJson, bodyAsText } from "./shared/bodies.js";
 import { connect, paced } from "./shared/connection.js";
 import { type DataFlag, dataOption, type JsonFlag, jsonOption } from "./shared/options.js";
-import { note, print, printJson } from "./shared/output.js";
+import { note, outputClosed, print, printJson } from "./shared/output.js";
 
 interface Flags extends DataFlag, JsonFlag {
   readonly count?: string;
@@ -23,13 +24,17 @@ export function define(command: Command): void {
 
 async function listen(path: string, flags: Flags): Promise<void> {
   const typed = new Fields({ "--count": flags.count }, ["--count"]);
-  let left = typed.number("--count", { min: 1, max: 1e15 }) ?? Number.POSITIVE_INFINITY;
-  const stream = await (await connect(flags)).listen(path);
+  const count = typed.number("--count", { min: 1, max: 1e15 });
+  const stream = await (await connect(flags)).listen(path, { count });
+  let heard = 0;
   note(flags.json ? JSON.stringify({ listening: path }) : `listening on ${path}`);
   for await (const { body, ...message } of paced(stream, flags.json)) {
     if (flags.json) printJson({ ...message, ...bodyAsJson(body) });
     else print(lineFor(message, body));
-    if (--left === 0) break;
+    heard++;
+  }
+  if (count !== undefined && heard < count && !outputClosed.aborted) {
+    throw new RingfenceError("stopped", `the host closed after ${heard} of the ${count} messages`);
   }
 }
 

@@ -1,7 +1,7 @@
 import type { Command } from "commander";
 import type { ServiceInfo } from "../broker/listing.js";
 import { RingfenceError } from "../protocol/errors.js";
-import { covers, resolvePattern, WASM_PATH } from "../protocol/path.js";
+import { covers, isBelow, resolvePattern, WASM_PATH } from "../protocol/path.js";
 import { connect } from "./shared/connection.js";
 import { type DataFlag, dataOption, type JsonFlag, jsonOption } from "./shared/options.js";
 import { formatBytes, formatTable, printResult } from "./shared/output.js";
@@ -24,9 +24,13 @@ async function ps(typed: string | undefined, flags: Flags): Promise<void> {
   const pattern = resolvePattern(typed ?? "/**", "/", "path");
   const isOne = !pattern.endsWith("/**");
   const reply = await (await connect(flags)).invoke(WASM_PATH, "list", { all: flags.all || isOne });
-  const services = reply.json<ServiceInfo[]>().filter(({ path }) => covers(pattern, path));
+  const all = reply.json<ServiceInfo[]>();
+  const services = all.filter(({ path }) => covers(pattern, path));
   if (!isOne) return printResult(flags, services, summarize(services));
-  if (services.length === 0) throw new RingfenceError("not-found", `no service is at ${pattern}; see ringfence ps`);
+  if (services.length === 0) {
+    const below = all.some(({ path }) => isBelow(path, pattern)) ? ` '${pattern}/**' for those below it` : "";
+    throw new RingfenceError("not-found", `no service is at ${pattern}; see ringfence ps${below}`);
+  }
   // In a cluster, a path has a service on each host that runs it.
   printResult(flags, isCluster(services) ? services : services[0], services.map(detail).join("\n\n"));
 }

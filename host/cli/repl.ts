@@ -12,6 +12,7 @@ import { note } from "./shared/output.js";
 import { withOwnHost } from "./shared/own-host.js";
 
 const CATCH_UP_MS = 2000;
+const LEAVING_MS = 500;
 
 interface Flags extends DataFlag, CompileFlag {
   readonly own?: boolean;
@@ -31,7 +32,9 @@ async function repl(flags: Flags): Promise<void> {
     ? null
     : await connect(flags).catch((error) => (isFault(error, "not-found") ? null : Promise.reject(error)));
   if (running) return attach(running, flags.data);
-  await withOwnHost({ log: showLog, compileMs: flags.compileMs }, (host) =>
+  // At a terminal, someone is waiting to leave, and has given up on any reply that is still due.
+  const drainMs = process.stdin.isTTY ? LEAVING_MS : undefined;
+  await withOwnHost({ log: showLog, compileMs: flags.compileMs, drainMs }, (host) =>
     converse(new Session(host), "a host of its own, which ends with it"),
   );
 }

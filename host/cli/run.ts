@@ -1,3 +1,4 @@
+import { resolve } from "node:path";
 import type { Command } from "commander";
 import { toFault } from "../protocol/errors.js";
 import type { LogEntry } from "../protocol/log.js";
@@ -30,6 +31,7 @@ async function run(file: string, command: string, typedBody: string | undefined,
   const headers = readHeaders(flags);
   const body = await readBody(typedBody);
   const { data, compileMs } = flags;
+  if (data) await (await import("../admin/control-file.js")).checkFolderIsFree(resolve(data));
   const write = logTo(flags.json ? "json" : "text");
   // The host logs a crash, and so these wait until it is known whether the failure says the same.
   let crashes: LogEntry[] = [];

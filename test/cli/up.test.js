@@ -17,11 +17,16 @@ async function startApp(words = []) {
 describe("up", () => {
   test("says where everything is", async () => {
     const cwd = tempFolder();
-    const up = start(["up"], { cwd });
-    await up.until("stdout", /dashboard +http:\/\/127\.0\.0\.1:\d+\/.*token=.*\n +data +.*\.ringfence\n/);
+    const up = start(["up", "--monitor-port", "0"], { cwd, env: { RINGFENCE_LOG: "" } });
+    await up.until(
+      "stdout",
+      /monitor +http:.*\n +dashboard +http:\/\/127\.0\.0\.1:\d+\/.*token=.*\n +data +.*\.ringfence\n/,
+    );
     expect(await ringfence(["ps", "--json"], { cwd })).toMatchObject({ code: 0, stdout: "[]\n" });
-    const second = await ringfence(["up"], { cwd });
-    expect(second).toMatchObject({ code: 1, stderr: expect.stringContaining(`already running`) });
+    for (const words of [["up"], ["run", TOOL, "greet", "--data", ".ringfence"]]) {
+      const second = await ringfence(words, { cwd });
+      expect(second).toMatchObject({ code: 1, stderr: expect.stringContaining("already running") });
+    }
   });
 
   test.each(["SIGINT", "SIGTERM"])("finishes what is in flight on %s", async (signal) => {
@@ -140,6 +145,14 @@ describe("on a running host", () => {
       { text: ESCAPE },
       { base64: "/wA=" },
     ]);
+  });
+
+  test("listen --count fails if the host closes first", async () => {
+    const host = await startUp();
+    const listener = host.start(["listen", "/audit", "--count", "2"]);
+    await listener.until("stderr", "listening");
+    host.child.kill("SIGTERM");
+    expect(await listener.ended).toMatchObject({ code: 1, stderr: expect.stringContaining("after 0 of the 2") });
   });
 
   test("invoke --callback prints the cid that the outcome carries", async () => {

@@ -24,7 +24,7 @@ interface Verb {
 export const VERBS: Readonly<Record<string, Verb>> = {
   run: {
     usage: '"file" [as "Name"] [flags]',
-    help: "start a service and switch to it; the flags are those of ringfence spawn",
+    help: "start a service and switch to it; it takes the spec flags of ringfence spawn",
     words: [1, Number.POSITIVE_INFINITY],
     act: run,
   },
@@ -97,7 +97,7 @@ async function stop(session: Session, name = session.requireCurrent()): Promise<
 }
 
 async function reload(session: Session, name = session.requireCurrent()): Promise<string> {
-  await session.host.invoke(WASM_PATH, "reload", { path: pathOf(name) });
+  await withProgress(name, session.host.invoke(WASM_PATH, "reload", { path: pathOf(name) }));
   return `${nameOf(pathOf(name))} is reloaded`;
 }
 

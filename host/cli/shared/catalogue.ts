@@ -1,7 +1,5 @@
 // What `openapi` and `docs` share: their flags, and where their facts come from.
 
-import { mkdirSync, writeFileSync } from "node:fs";
-import { dirname } from "node:path";
 import type { Command } from "commander";
 import type { Catalogue } from "../../openapi/catalogue.js";
 import { RingfenceError } from "../../protocol/errors.js";
@@ -63,14 +61,4 @@ function readServer(typed: string): string {
     return (url.origin + url.pathname).replace(/\/+$/, "");
   }
   throw new RingfenceError("invalid", "--server: write a URL such as https://api.example.com, with no user or query");
-}
-
-export function writeOutput(file: string, text: string): void {
-  try {
-    mkdirSync(dirname(file), { recursive: true });
-    writeFileSync(file, text);
-  } catch (error) {
-    const { code } = error as NodeJS.ErrnoException;
-    throw new RingfenceError("invalid", `--output: cannot write ${file} (${code}); name a place in a writable folder`);
-  }
 }

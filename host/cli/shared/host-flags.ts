@@ -17,6 +17,7 @@ const GROUPS: Readonly<Record<string, Readonly<Record<string, string>>>> = {
   "HTTP:": {
     "--port <port>": "where channels are served; 0 picks a free one (default: 8080)",
     "--address <address>": "the address that channels listen on (default: 127.0.0.1)",
+    "--monitor-port <port>": "serve /health and /metrics there too, at that address (default: off)",
     "--api <json>": "turn on /api/invoke, behind these credentials: a channel's security, or @file",
   },
   "Cluster:": {

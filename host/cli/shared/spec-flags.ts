@@ -57,9 +57,7 @@ export function spawnerOf(spec: Spec): string {
 }
 
 export async function readSpec(file: string, flags: SpecFlags, defaultPath?: string): Promise<Spec> {
-  const given = flags.spec === undefined ? {} : await readJson("--spec", flags.spec);
-  if (!isRecord(given)) throw new RingfenceError("invalid", `--spec: expected an object, got ${quote(given)}`);
-  const base = withFilesIn(flags.spec?.startsWith("@") ? dirname(flags.spec.slice(1)) : ".", given);
+  const base = flags.spec === undefined ? {} : await readSpecFlag(flags.spec);
   const listen = flags.listen ?? base.listen ?? defaultPath;
   if (listen === undefined) throw new RingfenceError("invalid", "--listen is required, as in --listen /greeter");
   const limits = Object.fromEntries(LIMIT_NAMES.filter((name) => name in flags).map((name) => [name, flags[name]]));
@@ -76,6 +74,13 @@ export async function readSpec(file: string, flags: SpecFlags, defaultPath?: str
   } as Spec;
 }
 
+async function readSpecFlag(typed: string): Promise<Record<string, unknown>> {
+  const given = await readJson("--spec", typed);
+  if (!isRecord(given)) throw new RingfenceError("invalid", `--spec: expected an object, got ${quote(given)}`);
+  const { withFilesIn } = await import("../../admin/spec-files.js");
+  return withFilesIn(typed.startsWith("@") ? dirname(typed.slice(1)) : ".", given);
+}
+
 /** A flag may be repeated, or hold several items with commas between. */
 function listOf(typed: readonly string[]): string[] {
   return typed.flatMap((each) => each.split(",").map((item) => item.trim())).filter((item) => item !== "");
@@ -84,19 +89,6 @@ function listOf(typed: readonly string[]): string[] {
 function contactOf(typed: string): unknown {
   const at = typed.indexOf("=");
   return at < 0 ? typed : { path: typed.slice(0, at), ...sourceOf(typed.slice(at + 1)) };
-}
-
-/** Makes the file names of a spec's launched contacts absolute. */
-function withFilesIn(folder: string, spec: Record<string, unknown>): Record<string, unknown> {
-  const resolved = { ...spec };
-  if (typeof spec.module === "string") resolved.module = resolve(folder, spec.module);
-  if (typeof spec.script === "string" && /^[^\n]+\.[cm]?[jt]s$/.test(spec.script)) {
-    resolved.script = resolve(folder, spec.script);
-  }
-  if (spec.contacts) {
-    resolved.contacts = [spec.contacts].flat().map((each) => (isRecord(each) ? withFilesIn(folder, each) : each));
-  }
-  return resolved;
 }
 
 /** Where a file is mounted if nobody says: `greeter.ts` at `/greeter`. */
