@@ -2,7 +2,7 @@
 
 import { basename, dirname, resolve } from "node:path";
 import { type Environment, fillFromEnvironment } from "../manifest/environment.js";
-import { type Manifest, readManifest, readManifestText } from "../manifest/manifest.js";
+import { APP_KEYS, type Manifest, readManifest, readManifestText } from "../manifest/manifest.js";
 import { parseManifestText } from "../manifest/syntax.js";
 import { isRecord } from "../protocol/fields.js";
 import { printable } from "../protocol/text.js";
@@ -11,6 +11,7 @@ import { HTTP_PATH } from "../services/http/api.js";
 import { readChannelSpec } from "../services/http/spec.js";
 import { blame, blaming, launcherOf } from "../services/wasm/launcher.js";
 import { planOf, senderFor } from "../services/wasm/load.js";
+import { withLaunches } from "../services/wasm/spec.js";
 import { type Catalogue, type CatalogueService, catalogueService, type Warn } from "./catalogue.js";
 
 const MAX_DEPTH = 16;
@@ -36,9 +37,7 @@ export function readManifestOutline(typed: string): Manifest {
     if (!isRecord(value) && !Array.isArray(value)) return value;
     return Object.fromEntries(
       Object.entries(value).flatMap(([key, entry]) =>
-        ["path", "contacts", "limits"].includes(key)
-          ? outlineOfKey(key, entry, key, 0)
-          : [[key, outlineOf(entry, key, 0)]],
+        APP_KEYS.includes(key) ? outlineOfKey(key, entry, key, 0) : [[key, outlineOf(entry, key, 0)]],
       ),
     );
   });
@@ -84,12 +83,8 @@ export async function catalogueOfManifest(context: Context, manifest: Manifest, 
   const channels = mounts
     .filter(({ target }) => target === HTTP_PATH)
     .map((entry) => blaming(entry, () => readChannelSpec(entry.body, manifest.path)));
-  const specs = new Map(guests.map((spec) => [spec.path, spec]));
-  for (const { launches, origin } of specs.values()) {
-    for (const spec of launches) if (!specs.has(spec.path)) specs.set(spec.path, { ...spec, origin });
-  }
   const services: CatalogueService[] = [];
-  for (const spec of [...specs.values()].sort((one, other) => (one.path < other.path ? -1 : 1))) {
+  for (const spec of withLaunches(guests).sort((one, other) => (one.path < other.path ? -1 : 1))) {
     const inspected = await context.use(launcherOf).inspect(spec, sender).catch(blame(spec));
     const service = catalogueService(spec.path, inspected, warn);
     // The section also knows the commands that `onStart` would add.
