@@ -170,6 +170,13 @@ describe.skipIf(lacksNats)("the store on a server with a max_payload of 4 KiB", 
     expect(await handle(store, 1)).toEqual(["1"]);
   });
 
+  test("subjects that another stream has taken are waited for a little, then refused", async () => {
+    const [store, options] = [await openStore(nats.place()), nats.place()];
+    const prefix = `ringfence.${options.namespace}.store.keys`;
+    await api(store, (streams) => streams.add({ name: "OTHER", subjects: [`${prefix}.x`] }));
+    await expect(openStore(options)).rejects.toThrow(`another NATS stream takes subjects under "${prefix}.>"`);
+  });
+
   test("replicas that a lone server cannot keep are refused by name", async () => {
     await expect(openStore(nats.place({ replicas: 3 }))).rejects.toThrow("options.nats.replicas");
   });

@@ -1,5 +1,6 @@
 // The streams of one namespace, in format 1. docs/cluster-storage.md lists their subjects.
 
+import { setTimeout as sleep } from "node:timers/promises";
 import { JetStreamApiCodes, StorageType, type StreamConfig } from "@nats-io/jetstream";
 import { nanos } from "@nats-io/transport-node";
 import { RingfenceError } from "../../protocol/errors.js";
@@ -14,7 +15,9 @@ const DESCRIPTION = /^Ringfence store, format (\d+)$/;
 const DUPLICATE_WINDOW_MS = 120_000;
 /** Servers that have only just started, or lost one of their number, drop requests while they choose leaders. */
 const START_MS = 30_000;
-const NAME_IN_USE = 10_058;
+const [NAME_IN_USE, SUBJECTS_IN_USE] = [10_058, 10_065];
+const MAX_CLASHES = 8;
+const CLASH_PAUSE_MS = 100;
 
 const STREAMS = {
   messages: {},
@@ -39,11 +42,15 @@ export function textOf(escaped: string): string {
 
 /** Checks every stream that exists before it makes or changes any. */
 export async function openShelves(link: Link): Promise<Shelves> {
-  const { namespace, nats } = link.connection;
+  const { namespace, nats, options } = link.connection;
   const version = nats.info?.version ?? "";
   // Earlier servers cannot be asked for the next message of a subject.
   if (/^(1|2\.[0-8])\./.test(version)) {
     throw new RingfenceError("failed", `options.nats: the server is version ${version}; use 2.9 or later`);
+  }
+  if (options.replicas > 1 && !nats.info?.cluster) {
+    const why = `a lone server cannot keep ${options.replicas} copies; cluster the NATS servers, or leave it out`;
+    throw new RingfenceError("invalid", `options.nats.replicas: ${why}`);
   }
   const kinds = Object.keys(STREAMS) as Kind[];
   const shelves = kinds.map(
@@ -70,14 +77,25 @@ async function inspect(link: Link, stream: string): Promise<StreamConfig | undef
   throw new RingfenceError("failed", `the NATS stream ${stream} ${why}, or use another namespace`);
 }
 
-/** Replication is raised but never lowered, so a host that leaves `replicas` out weakens nothing. */
-async function provide(link: Link, { stream, prefix }: Shelf, kind: Kind, found?: StreamConfig): Promise<void> {
-  const { nats, options } = link.connection;
-  const { replicas } = options;
-  if (replicas > 1 && !nats.info?.cluster) {
-    const fix = "cluster the NATS servers, or leave it out";
-    throw new RingfenceError("invalid", `options.nats.replicas: a lone server cannot keep ${replicas} copies; ${fix}`);
+/** Where hosts make or change a stream at the same moment, the server may find that it clashes with itself. */
+async function provide(link: Link, shelf: Shelf, kind: Kind, found?: StreamConfig): Promise<void> {
+  for (let clashes = 0; ; clashes++) {
+    try {
+      return await configure(link, shelf, kind, clashes === 0 ? found : await inspect(link, shelf.stream));
+    } catch (error) {
+      if (!hasCode(error, NAME_IN_USE, SUBJECTS_IN_USE)) throw error;
+    }
+    if (clashes === MAX_CLASHES) {
+      const fix = "narrow that stream's subjects, or give the cluster a NATS account of its own";
+      throw new RingfenceError("failed", `another NATS stream takes subjects under "${shelf.prefix}>"; ${fix}`);
+    }
+    await sleep(Math.random() * CLASH_PAUSE_MS * (clashes + 1));
   }
+}
+
+/** Replication is raised but never lowered, so a host that leaves `replicas` out weakens nothing. */
+async function configure(link: Link, { stream, prefix }: Shelf, kind: Kind, found?: StreamConfig): Promise<void> {
+  const { replicas } = link.connection.options;
   if (found) {
     if (found.num_replicas < replicas)
       await link.read(({ streams }) => streams.update(stream, { num_replicas: replicas }), START_MS);
@@ -92,9 +110,5 @@ async function provide(link: Link, { stream, prefix }: Shelf, kind: Kind, found?
     duplicate_window: nanos(DUPLICATE_WINDOW_MS),
     ...STREAMS[kind],
   };
-  await link
-    .read(({ streams }) => streams.add(config), START_MS)
-    .catch(async (error) => {
-      if (!hasCode(error, NAME_IN_USE) || !(await inspect(link, stream))) throw error;
-    });
+  await link.read(({ streams }) => streams.add(config), START_MS);
 }
