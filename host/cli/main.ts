@@ -50,10 +50,18 @@ function withCommandFirst(words: readonly string[]): string[] {
   return at < words.length ? [words[at], ...words.slice(0, at), ...words.slice(at + 1)] : [...words];
 }
 
-function fail(thrown: unknown, words: readonly string[]): void {
+/** Only `up` and `migrate` take a host's options, but for `--compile-ms`. */
+async function inTermsOfFlags(thrown: unknown, command: string): Promise<unknown> {
+  if (!(thrown instanceof RingfenceError)) return thrown;
+  if (command !== "up" && command !== "migrate" && !thrown.message.startsWith("options.compileMs")) return thrown;
+  thrown.message = (await import("./shared/host-flags.js")).namingFlags(thrown.message);
+  return thrown;
+}
+
+async function fail(thrown: unknown, words: readonly string[]): Promise<void> {
   const json = words.slice(0, words.includes("--") ? words.indexOf("--") : undefined).includes("--json");
   if (!(thrown instanceof CommanderError)) {
-    reportFailure(thrown, json);
+    reportFailure(await inTermsOfFlags(thrown, words[0]), json);
     process.exitCode = EXIT_FAILURE;
   } else if (thrown.exitCode !== 0) {
     const help = Object.hasOwn(COMMANDS, words[0]) ? `ringfence ${words[0]} --help` : "ringfence --help";

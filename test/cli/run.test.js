@@ -72,6 +72,7 @@ describe("a failure is one message", () => {
     [["run", TOOL, "greet", "--config", "{a:"], 1, "--config: expected JSON"],
     [["run", TOOL, "greet", "--config", "@absent.json"], 1, "--config: there is no readable file"],
     [["run", TOOL, "greet", "-H", "alone"], 1, '--header: write "alone" as "name: value"'],
+    [["run", TOOL, "greet", "--compile-ms", "30s"], 1, "invalid: --compile-ms: expected"],
     [["run", "absent.ts", "greet"], 1, "there is no readable file"],
     [["ps"], 1, "not-found: no host is running on"],
     [["spawn", TOOL], 1, "--listen is required"],

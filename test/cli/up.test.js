@@ -1,7 +1,7 @@
-import { existsSync } from "node:fs";
+import { existsSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { describe, expect, test } from "vitest";
-import { readHostOptions } from "#host/cli/shared/host-flags.js";
+import { namingFlags, readHostOptions } from "#host/cli/shared/host-flags.js";
 import { tempFolder } from "../support/host.js";
 import { ENDLESS_BUILD, jsonLines, ringfence, start, startUp, TOOL } from "./support.js";
 
@@ -88,8 +88,19 @@ describe("up", () => {
       /^error: invalid: --nats: a NATS token setting is given, but no server; (?!.*hunter2).*\n$/,
     );
     delete env.RINGFENCE_NATS_TOKEN;
-    expect(await fail([])).toContain('workers: expected a whole number from 1 to 64, got "many"');
+    expect(await fail([])).toContain(': --workers: expected a whole number from 1 to 64, got "many"');
     expect(await fail(["--workers", "1", "absent.json5"])).toContain("absent.json5");
+  });
+
+  test.each([
+    ["options.nats.tls.key: is required", "--nats-tls-key: is required"],
+    ["lower options.nats.leaseMs.", "lower --nats-lease-ms."],
+    ["options.nats.url: no; options.nats: no", "--nats: no; --nats: no"],
+    ["options.api.token: is required", "--api token: is required"],
+    ["options.secretKey[1]: no", "--secret-key[1]: no"],
+    ["options.json5: line 1", "options.json5: line 1"],
+  ])("names the flag in %j", (message, shown) => {
+    expect(namingFlags(message)).toBe(shown);
   });
 
   test("turns flags into a host's options", async () => {
@@ -118,6 +129,15 @@ describe("on a running host", () => {
     expect(await host.output(["reload", "/a"])).toBe("reloaded /a\n");
     expect(await host.output(["stop", "/a"])).toBe("stopped /a\n");
     expect((await host.ringfence(["invoke", "/a", "greet"])).stderr).toMatch(/^error: not-found: /);
+  });
+
+  test("reload applies a manifest's changes, given its file", async () => {
+    const manifest = (key) => JSON.stringify({ [key]: { target: "/services/timer", millis: 60_000 } });
+    const cwd = tempFolder({ "app.json5": manifest("old") });
+    const host = await startUp(["app.json5"], { cwd });
+    writeFileSync(join(cwd, "app.json5"), manifest("new"));
+    expect(await host.output(["reload", "app.json5"], { cwd })).toBe("reloaded app.json5\n");
+    expect(JSON.parse(await host.output(["ps", "--json"]))).toMatchObject([{ path: "/new" }]);
   });
 
   test("what is spawned returns after a restart, unless --no-persist", async () => {

@@ -60,6 +60,19 @@ export async function readHostOptions(flags: HostFlags): Promise<HostOptions> {
   return options ?? {};
 }
 
+/** The host's errors name an embedder's option, such as `options.nats.tls.key`. This names its flag instead. */
+export function namingFlags(message: string): string {
+  const known = Object.values(GROUPS).flatMap((flags) => Object.keys(flags).map((flag) => flag.split(" ")[0]));
+  return message.replace(/\boptions((?:\.\w+)+)/g, (option, keys: string) => {
+    const words = keys.slice(1).split(".");
+    for (let count = words.length; count > 0; count--) {
+      const flag = `--${words.slice(0, count).join("-").replace(/[A-Z]/g, "-$&").toLowerCase()}`;
+      if (known.includes(flag)) return [flag, ...words.slice(count)].join(" ").replace("--nats url", "--nats");
+    }
+    return option;
+  });
+}
+
 function readNats(flags: HostFlags): object | undefined {
   const settings = given({
     namespace: flags.natsNamespace,
