@@ -48,7 +48,7 @@ describe.skipIf(lacksNats)("ringfence migrate", () => {
 
   /** A filled folder, an empty cluster, and the command that joins them. */
   async function prepare(work) {
-    const [data, nats] = [tempFolder(), shared.place({ leaseMs: 2000 })];
+    const [data, nats] = [tempFolder(), shared.place()];
     await fill(data, work);
     const words = ["migrate", "--data", data, "--nats", nats.url, "--nats-namespace", nats.namespace];
     const migrate = async (...more) => JSON.parse(await output([...words, "--json", ...more]));
@@ -175,12 +175,14 @@ describe.skipIf(lacksNats)("ringfence migrate", () => {
     const refusal = { code: 1, stderr: expect.stringMatching(/lacks a key in .*secret-key\.json/) };
     const other = newKey();
     expect(await ringfence([...words, `--secret-key=${other}`])).toMatchObject(refusal);
-    const stranger = await startHost({ nats, secretKey: other });
+    // The command listens for a heartbeat for its own lease, which is five of these.
+    const startWith = (secretKey) => startHost({ nats: { ...nats, leaseMs: 2000 }, secretKey });
+    const stranger = await startWith(other);
     expect(await ringfence(words)).toMatchObject(refusal);
     expect(await describeTopic(cluster)).toBeUndefined();
     await stranger.close();
     const { keys } = JSON.parse(readFileSync(join(data, "secret-key.json"), "utf8"));
-    await startHost({ nats, secretKey: [other, ...keys] });
+    await startWith([other, ...keys]);
     expect((await migrate()).notes.join()).not.toContain("secret key");
   });
 
