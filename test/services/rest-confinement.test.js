@@ -164,6 +164,12 @@ describe("credentials", () => {
     });
   });
 
+  test("they are masked all through a long answer", async () => {
+    const answer = (_request, response) => response.end("S3CRET-header,".repeat(50_000));
+    const { call } = await setUp({ ...secretive, answer });
+    expect((await call()).text() === "*************,".repeat(50_000)).toBe(true);
+  });
+
   test("they are in no listing, error or log line", async () => {
     const { host, call, server } = await setUp(secretive);
     await once(server.close(), "close");

@@ -5,6 +5,7 @@ import { now } from "../../protocol/clock.js";
 import type { Answer, Waiter } from "../../protocol/envelope.js";
 import type { Fault } from "../../protocol/errors.js";
 import type { Delivery } from "../../protocol/publish.js";
+import { SLICE_BYTES } from "../slices.js";
 import type { Ready } from "./batch.js";
 import { inflate } from "./decoding.js";
 import { type BodyReader, type Exchange, JSON_TYPE } from "./exchange.js";
@@ -15,7 +16,6 @@ import { isPlainJson } from "./json.js";
 import { ReplyHead } from "./reply-head.js";
 import { packContext, type RequestContext } from "./request-context.js";
 import { labelled, respond, typeOf } from "./response.js";
-import { SLICE_BYTES } from "./slices.js";
 import { OVERLOADED } from "./traffic.js";
 
 /** What opened a call, and so knows what a missing command means to its client. */
@@ -83,7 +83,7 @@ export class Call implements BodyReader, Ready, Waiter, Occasion {
   private async convert(sent: Uint8Array, coding: string | undefined): Promise<void> {
     const { exchange, request } = this;
     const { gate } = this.entrance;
-    const body = coding === undefined ? sent : await inflate(sent, coding, this.mostBytes, exchange);
+    const body = coding === undefined ? sent : await inflate(sent, coding, this.mostBytes, exchange, this.budget);
     const payload = await gate.codec.read(body, this);
     if (payload !== body) {
       if (!exchange.hold(payload.length)) throw OVERLOADED;

@@ -98,7 +98,7 @@ export class Channel implements Behaviour, Entrance {
   }
 }
 
-async function parseForm(message: Message, requester: Service): Promise<string> {
+async function parseForm(message: Message, requester: Service): Promise<Uint8Array> {
   const { readForm } = await import("./form.js");
   return readForm(message.bytes(), message.headers["content-type"], requester.app.budget).catch((thrown) => {
     throw thrown instanceof Refusal ? new RingfenceError("invalid", thrown.message) : thrown;

@@ -4,16 +4,23 @@ import { createBrotliDecompress, createInflateRaw, createUnzip } from "node:zlib
 import type { TimeBudget } from "../../broker/time-budget.js";
 import { asBuffer } from "../../protocol/bytes.js";
 import { quote } from "../../protocol/text.js";
+import { inTurns, joined } from "../slices.js";
 import { type Exchange, tooLarge } from "./exchange.js";
 import { Refusal } from "./failures.js";
-import { inSlices } from "./slices.js";
+import { PIECE_LENGTH } from "./pieces.js";
 import { OVERLOADED } from "./traffic.js";
 
 const CHARSET = /;\s*charset\s*=\s*["']?([^\s;"']+)/i;
 const XML_ENCODING = /^<\?xml\s[^>]*?encoding\s*=\s*["']([\w.:-]+)["']/;
 
 /** Stops at the first chunk that goes past the limit, so a bomb is never held whole. */
-export async function inflate(body: Uint8Array, coding: string, most: number, exchange: Exchange): Promise<Uint8Array> {
+export async function inflate(
+  body: Uint8Array,
+  coding: string,
+  most: number,
+  exchange: Exchange,
+  budget: TimeBudget,
+): Promise<Uint8Array> {
   const name = coding.toLowerCase();
   if (name === "identity" || name === "" || body.length === 0) return body;
   if (!["gzip", "x-gzip", "deflate", "br"].includes(name)) {
@@ -35,7 +42,7 @@ export async function inflate(body: Uint8Array, coding: string, most: number, ex
     if (error instanceof Refusal) throw error;
     throw new Refusal("invalid", `the body is not the ${name} that Content-Encoding says: ${(error as Error).message}`);
   }
-  return Buffer.concat(chunks, length);
+  return inTurns(budget, joined(chunks));
 }
 
 export function declaredCharset(contentType: string | undefined): string | undefined {
@@ -79,14 +86,12 @@ export function notIn(charset: string): Refusal {
   return new Refusal("invalid", `the body is not valid ${charset}; name its charset in Content-Type, or send UTF-8`);
 }
 
-/** Hands `take` the body as text, a slice at a time. */
-export async function decodeInSlices(
-  body: Uint8Array,
-  charset: string,
-  budget: TimeBudget,
-  take: (text: string) => void,
-): Promise<void> {
+/** Hands `take` the body as text, a piece in each step. */
+export function* decodeInSteps(body: Uint8Array, charset: string, take: (text: string) => void): Generator<void> {
   const decode = decoderFor(charset);
-  await inSlices(budget, body.length, (start, end) => take(decode(body.subarray(start, end))));
+  for (let start = 0; start < body.length; start += PIECE_LENGTH) {
+    take(decode(body.subarray(start, start + PIECE_LENGTH)));
+    yield;
+  }
   take(decode());
 }

@@ -5,7 +5,6 @@ import { readJson } from "./json.js";
 import type { ReplyHead } from "./reply-head.js";
 import type { RequestContext } from "./request-context.js";
 import type { Entity } from "./response.js";
-import { charged } from "./slices.js";
 import type { Format } from "./spec.js";
 
 /** One request, as a format sees it. */
@@ -38,9 +37,7 @@ export async function loadCodec(format: Format): Promise<Codec> {
   if (format !== "form") return format === "json" ? JSON_CODEC : RAW;
   const { readForm } = await import("./form.js");
   return {
-    async read(body, { exchange, budget }) {
-      const json = body.length === 0 ? "{}" : await readForm(body, exchange.request.header("content-type"), budget);
-      return charged(budget, () => Buffer.from(json));
-    },
+    read: async (body, { exchange, budget }) =>
+      body.length === 0 ? Buffer.from("{}") : readForm(body, exchange.request.header("content-type"), budget),
   };
 }

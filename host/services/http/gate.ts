@@ -3,6 +3,7 @@ import type { Service } from "../../broker/service.js";
 import { now } from "../../protocol/clock.js";
 import { type Fault, type RingfenceError, toError, toFault } from "../../protocol/errors.js";
 import { MEBIBYTE, messageBytes } from "../../protocol/limits.js";
+import { LogLimit } from "../../protocol/log-limit.js";
 import { type Message, Reply } from "../../protocol/message.js";
 import { Stat } from "../../routing/gauges.js";
 import { corsHeaders } from "./cors.js";
@@ -22,8 +23,7 @@ export class Gate {
   /** The bodies as sent of the requests in hand whose payloads differ from them, by cid. */
   readonly originals = new Map<string, Uint8Array>();
   private readonly buckets: Buckets | null;
-  private lines = 0;
-  private linesSince = 0;
+  private readonly warnings = new LogLimit(MAX_LINES_PER_SECOND);
 
   constructor(
     readonly broker: Broker,
@@ -126,9 +126,8 @@ export class Gate {
   }
 
   warn(text: string, cid: string): void {
-    if (now() - this.linesSince > 1000) [this.lines, this.linesSince] = [0, now()];
-    if (++this.lines > MAX_LINES_PER_SECOND) return;
-    const more = this.lines === MAX_LINES_PER_SECOND ? " (no more lines from this channel for a second)" : "";
+    if (!this.warnings.take()) return;
+    const more = this.warnings.isSpent ? " (no more lines from this channel for a second)" : "";
     this.broker.logs.write("warn", this.service.path, `${this.spec.route.text}: ${text}${more}`, cid);
   }
 

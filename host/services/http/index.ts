@@ -5,13 +5,13 @@ import type { Message } from "../../protocol/message.js";
 import { resolvePath } from "../../protocol/path.js";
 import { hostOnly } from "../broker.js";
 import type { Context, Opener } from "../built-in.js";
+import { charged } from "../slices.js";
 import { Api, HTTP_PATH } from "./api.js";
 import { Channel } from "./channel.js";
 import { Credentials, readSchemes } from "./credentials.js";
 import { loadCodec } from "./formats.js";
 import { Gate } from "./gate.js";
 import { serverOf } from "./server.js";
-import { charged } from "./slices.js";
 import { type ChannelSpec, readChannelSpec } from "./spec.js";
 
 export const open: Opener = async (context) => {

@@ -1,9 +1,9 @@
 import { isUtf8 } from "node:buffer";
 import type { TimeBudget } from "../../broker/time-budget.js";
-import { charsetOf, declaredCharset, decodeInSlices, hasUtf8Mark, notIn } from "./decoding.js";
+import { inSlices, inTurns, joined, SLICE_BYTES } from "../slices.js";
+import { charsetOf, declaredCharset, decodeInSteps, hasUtf8Mark, notIn } from "./decoding.js";
 import { Refusal } from "./failures.js";
 import { JsonChecker } from "./json-checker.js";
-import { inSlices, SLICE_BYTES } from "./slices.js";
 
 const FORM_TYPE = /^(multipart\/form-data|application\/x-www-form-urlencoded)/i;
 
@@ -36,8 +36,11 @@ export async function readJson(
   let json = hasUtf8Mark(body) ? body.subarray(3) : body;
   if (charset !== "utf-8") {
     const pieces: Buffer[] = [];
-    await decodeInSlices(body, charset, budget, (text) => pieces.push(Buffer.from(text)));
-    json = Buffer.concat(pieces);
+    await inTurns(
+      budget,
+      decodeInSteps(body, charset, (text) => pieces.push(Buffer.from(text))),
+    );
+    json = await inTurns(budget, joined(pieces));
   }
   const checker = await checkInSlices(json, depth, budget);
   if (json.length === 0 || isSound(checker, json)) return json;

@@ -3,11 +3,11 @@ import { promisify } from "node:util";
 import { gzip } from "node:zlib";
 import type { TimeBudget } from "../../broker/time-budget.js";
 import { NO_BYTES } from "../../protocol/bytes.js";
+import { SLICE_BYTES } from "../slices.js";
 import { type Exchange, JSON_TYPE } from "./exchange.js";
 import { checkInSlices, isSound } from "./json.js";
 import { JsonChecker } from "./json-checker.js";
 import type { ReplyHead } from "./reply-head.js";
-import { SLICE_BYTES } from "./slices.js";
 import type { Format } from "./spec.js";
 
 /** Deeper than this, a reply is not taken for JSON. */

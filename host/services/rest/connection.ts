@@ -9,6 +9,7 @@ import { MEBIBYTE, messageBytes } from "../../protocol/limits.js";
 import { type Message, Reply } from "../../protocol/message.js";
 import { quote } from "../../protocol/text.js";
 import type { Allowances } from "../allowance.js";
+import { inTurns, joined } from "../slices.js";
 import { Gate } from "./gate.js";
 import { type Received, receive, replyHeaders } from "./response.js";
 import type { ConnectionSpec } from "./spec.js";
@@ -45,7 +46,8 @@ export class Connection implements Behaviour {
     this.pool = new Pool(address.origin, {
       headersTimeout: 0,
       bodyTimeout: 0,
-      connect: { timeout: Math.min(timeoutMs, MAX_CONNECT_MS), autoSelectFamily: true },
+      // Left to its default, the check of certificates could be turned off from the environment.
+      connect: { timeout: Math.min(timeoutMs, MAX_CONNECT_MS), autoSelectFamily: true, rejectUnauthorized: true },
     });
   }
 
@@ -78,7 +80,7 @@ export class Connection implements Behaviour {
       control.signal.addEventListener("abort", () => reject(control.signal.reason));
       this.gateFor(requester.app)
         .pass(control.signal, exchange)
-        .then((received) => requester.app.budget.run(() => this.replyTo(received)) as Reply | Promise<Reply>)
+        .then((received) => inTurns(requester.app.budget, this.replyTo(received)))
         .then(resolve, (error) => reject(this.explain(error)))
         .finally(() => {
           clearTimeout(timer);
@@ -115,12 +117,12 @@ export class Connection implements Behaviour {
     return trusted ? own : Math.min(own, messageBytes(limits));
   }
 
-  private replyTo(received: Received): Reply {
+  private *replyTo(received: Received): Generator<void, Reply> {
     const { secrets, failOn, path } = this.spec;
-    const body = secrets.maskBody(Buffer.concat(received.chunks));
+    const body = yield* secrets.mask(yield* joined(received.chunks));
     const status = String(received.status);
     if (!failOn.includes(status) && !failOn.includes(`${status[0]}xx`)) {
-      return Reply.of(body, replyHeaders(received, secrets));
+      return Reply.of(body, yield* replyHeaders(received, secrets));
     }
     const excerpt = quote(body.toString("utf8", 0, EXCERPT_BYTES));
     throw new RingfenceError("failed", `the upstream of ${path} answered ${status}: ${excerpt}`);
@@ -142,6 +144,9 @@ export class Connection implements Behaviour {
 function troubleOf(code: string): string {
   if (/^(?:ECONNREFUSED|ENOTFOUND|EAI_AGAIN|E\w+UNREACH)$/.test(code)) return "cannot be reached; check that it is up";
   if (/^(?:ECONNRESET|EPIPE|UND_ERR_SOCKET)$/.test(code)) return "hung up before its answer was whole";
-  if (/CERT|TLS|SSL|SIGNATURE/.test(code)) return "failed the TLS handshake; a private CA goes in NODE_EXTRA_CA_CERTS";
+  if (code === "ERR_TLS_CERT_ALTNAME_INVALID") return "has a certificate for another name; check the url's host";
+  if (/^CERT_(?:HAS_EXPIRED|NOT_YET_VALID)$/.test(code)) return "has a certificate that is out of date; renew it";
+  if (/CERT|SIGNATURE/.test(code)) return "has an untrusted certificate; a private CA goes in NODE_EXTRA_CA_CERTS";
+  if (/TLS|SSL|EPROTO/.test(code)) return "failed the TLS handshake; check that it serves https";
   return "gave no answer that could be read";
 }

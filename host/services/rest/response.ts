@@ -62,11 +62,11 @@ export async function receive(
 }
 
 /** The status first, then the upstream's headers, by their names in lower case. */
-export function replyHeaders({ status, headers }: Received, secrets: Secrets): HeaderPairs {
+export function* replyHeaders({ status, headers }: Received, secrets: Secrets): Generator<void, HeaderPairs> {
   const pairs: [string, string][] = [[STATUS_HEADER, String(status)]];
   for (const [name, values] of Object.entries(headers)) {
     if (values === undefined || DROPPED.test(name)) continue;
-    for (const value of [values].flat()) pairs.push([name, secrets.maskHeader(name, value)]);
+    for (const value of [values].flat()) pairs.push([name, yield* secrets.maskHeader(name, value)]);
   }
   return pairs;
 }

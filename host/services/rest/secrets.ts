@@ -1,5 +1,6 @@
 import { unescape as percentDecode } from "node:querystring";
 import type { HeaderPairs } from "../../protocol/headers.js";
+import { SLICE_BYTES } from "../slices.js";
 import type { Address } from "./address.js";
 
 const CREDENTIAL_NAME =
@@ -36,20 +37,24 @@ export class Secrets {
     this.queryPairs = names.length > 0 ? new RegExp(`([?&](?:${names.join("|")})=)[^&#>\\s]*`, "g") : undefined;
   }
 
-  /** Masks in place, and keeps the length. */
-  maskBody(body: Buffer): Buffer {
+  /** Masks in place, and keeps the length. It takes steps, since an upstream may repeat a secret a million times. */
+  *mask(bytes: Buffer): Generator<void, Buffer> {
     for (const value of this.values) {
-      for (let at = body.indexOf(value); at >= 0; at = body.indexOf(value, at + value.length)) {
-        body.fill(MASK, at, at + value.length);
+      for (let start = 0; start < bytes.length; start += SLICE_BYTES) {
+        const slice = bytes.subarray(start, start + SLICE_BYTES + value.length - 1);
+        for (let at = slice.indexOf(value); at >= 0; at = slice.indexOf(value, at + value.length)) {
+          slice.fill(MASK, at, at + value.length);
+        }
+        yield;
       }
     }
-    return body;
+    return bytes;
   }
 
   /** In a header that holds a URL, all of the connection's own query is masked, whatever its names. */
-  maskHeader(name: string, value: string): string {
+  *maskHeader(name: string, value: string): Generator<void, string> {
     const text = this.queryPairs && URL_HEADERS.includes(name) ? value.replace(this.queryPairs, "$1***") : value;
-    return this.values.length === 0 ? text : this.maskBody(Buffer.from(text)).toString();
+    return this.values.length === 0 ? text : (yield* this.mask(Buffer.from(text))).toString();
   }
 }
 

@@ -142,6 +142,8 @@ test("a form's payload is JSON, and broken or endless forms are refused", async 
   const statusOf = async (request) => (await send(host, "/form", request)).status;
   expect(await statusOf({ body: "a=1&".repeat(1001) })).toBe(413);
   expect(await statusOf(await multipart(Array(1001).fill(["a", "1"])))).toBe(413);
+  expect(await statusOf({ body: `${"a".repeat(1025)}=1` })).toBe(413);
+  expect(await statusOf(await multipart([["a", "x".repeat(2 ** 20 + 1)]]))).toBe(413);
   expect(await statusOf({ body: "a=%E9" })).toBe(400);
   expect(await statusOf({ body: "x", headers: { "content-type": "multipart/form-data" } })).toBe(400);
   const small = await multipart([

@@ -48,7 +48,13 @@ test("no entity is expanded, and broken, deep or endless XML is refused", async 
     ["  ", 400, "not XML"],
     ["<a>".repeat(100_000), 400, "more than 64 deep"],
     [`<a>${"<b/>".repeat(60_000)}</a>`, 413, "over 50000"],
-    [`<a ${Array.from({ length: 60_000 }, (_, index) => `b${index}=""`).join(" ")}/>`, 413, "over 50000"],
+    [`<a ${Array.from({ length: 60_000 }, (_, index) => `b${index}=""`).join(" ")}/>`, 413, "over 256 attributes"],
+    [`<a>${'<b c="" d=""/>'.repeat(20_000)}</a>`, 413, "over 50000"],
+    [`<a xmlns:p="${"u".repeat(2000)}"/>`, 413, "a namespace of over 1024"],
+    [`<a xmlns="${"u".repeat(20_000)}"/>`, 413, "a namespace of over 1024"],
+    [`<${"a".repeat(1025)}/>`, 413, "a name of over 1024"],
+    [`<a>&${"\r".repeat(20_000)}`, 413, "a name of over 1024"],
+    [`<?xml version="1.0" encoding="${"a".repeat(20_000)}"?><a/>`, 400, "declaration"],
   ];
   for (const [body, status, cause] of cases) {
     const response = await send(host, "/echo", { body });
@@ -118,5 +124,7 @@ test("SOAP errors are faults, with the code and the cid", async () => {
     expect(response.text).toContain(`<cid>${response.headers["x-ringfence-cid"]}</cid>`);
     expect(response.text).not.toContain("secret");
   }
+  const header = `<s:Header><a>${"x".repeat(40_000)}</a></s:Header>`;
+  expect((await send(host, "/s", { body: envelope("1.2", "<a/>", header) })).status).toBe(413);
   expect((await send(host, "/s")).headers.allow).toBe("POST");
 });
