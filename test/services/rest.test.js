@@ -1,5 +1,5 @@
 import { brotliCompressSync, deflateSync, gzipSync } from "node:zlib";
-import { describe, expect, test } from "vitest";
+import { describe, expect, onTestFinished, test, vi } from "vitest";
 import { failure } from "../support/host.js";
 import { CALLER, REST, setUp } from "./rest-setting.js";
 
@@ -102,9 +102,21 @@ describe("an upstream that misbehaves", () => {
     ["never answers", () => {}],
     ["stalls in its body", (_request, response) => response.write("a")],
   ])("one that %s is hung up on at the timeout", async (_name, answer) => {
-    const { call, requests } = await setUp({ answer, timeoutMs: 1000 });
-    expect((await failure(call())).code).toBe("timeout");
+    const { call, requests } = await setUp({ answer, timeoutMs: 170_000 });
+    const timers = vi.spyOn(globalThis, "setTimeout");
+    onTestFinished(() => timers.mockRestore());
+    const pending = failure(call());
+    await expect.poll(() => requests.length).toBe(1);
+    // A short timeout could pass before the request had arrived, so the test ends a long one itself.
+    const [expire] = timers.mock.calls.find(([callback, ms]) => callback.name === "expire" && ms > 100_000);
+    expire();
+    expect((await pending).code).toBe("timeout");
     await expect.poll(() => requests[0].socket.destroyed).toBe(true);
+  });
+
+  test("the timeout is the connection's own", async () => {
+    const { call } = await setUp({ answer: () => {}, timeoutMs: 20 });
+    expect((await failure(call())).code).toBe("timeout");
   });
 
   test("a call that timed out while it waited its turn is never sent", async () => {

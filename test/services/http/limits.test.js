@@ -33,7 +33,12 @@ test("a client that stalls or trickles gets 408, while others are served", async
   onTestFinished(() => clearInterval(drip));
   const headless = await openSocket(host, "GET /e HTTP/1.1\r\nHost:");
   expect((await send(host, "/e")).status).toBe(200);
-  for (const socket of [stalled, trickling, headless]) expect(await socket.ended).toMatch(refusal(408, "timeout"));
+  for (const socket of [stalled, trickling]) expect(await socket.ended).toMatch(refusal(408, "timeout"));
+  // With no honest request left to cut off, the wait for headers can be shortened.
+  const { server } = Host.contextOf(host).use(serverOf);
+  expect(server.headersTimeout).toBe(10_000);
+  server.headersTimeout = 1;
+  expect(await headless.ended).toMatch(refusal(408, "timeout"));
 });
 
 test("what is not HTTP is refused with a cid too", async () => {
@@ -91,10 +96,11 @@ test("a client that does not read its response is cut off", async () => {
 });
 
 test("a full mailbox is 503, with Retry-After", async () => {
-  const channel = { route: "/{how}", invoke: "break", limits: { timeoutMs: 1000 } };
-  const host = await serve(channel, { guest: { limits: { mailbox: 1 } } });
-  const all = await Promise.all(Array.from({ length: 8 }, () => send(host, "/sleep")));
-  const busy = all.find(({ status }) => status === 503);
+  const guest = { limits: { mailbox: 1, timeoutMs: 170_000 } };
+  const host = await serve({ route: "/{how}", invoke: "break" }, { guest, drainMs: 0 });
+  // Those that find room never end, so the first response is a refusal.
+  const busy = await Promise.any(Array.from({ length: 8 }, () => send(host, "/sleep")));
+  expect(busy.status).toBe(503);
   expect([busy.json().code, busy.headers["retry-after"]]).toEqual(["busy", "1"]);
 });
 

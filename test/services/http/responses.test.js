@@ -2,7 +2,7 @@ import { gunzipSync, gzipSync } from "node:zlib";
 import { RingfenceError } from "ringfence";
 import { expect, test } from "vitest";
 import { ERROR_CODES } from "#host/protocol/errors.js";
-import { logOf, send, serve } from "./setting.js";
+import { logOf, send, serve, WEB } from "./setting.js";
 
 const SHAPE = { route: "/shape", format: "raw", invoke: "shape" };
 
@@ -88,19 +88,21 @@ test("a guest cannot set the host's headers, or break a line", async () => {
 });
 
 test("a guest's failures have their statuses, and their details stay in the log", async () => {
-  const guest = { limits: { cpuMs: 100, messageMb: 1 } };
+  const guest = { limits: { messageMb: 1 } };
   const host = await serve(
     [
       { route: "/break/{how}", invoke: "break" },
       { route: "/slow/{how}", invoke: "break", limits: { timeoutMs: 50 } },
+      { route: "/tight/{how}", invoke: "break", echo: "/tight" },
       { route: "/typo", invoke: "describ" },
     ],
     { guest },
   );
+  await host.spawn({ module: WEB, listen: "/tight", limits: { cpuMs: 200 } });
   const cases = [
     ["/break/trap", 500, "trapped", "secret ledger is torn"],
     ["/break/fail", 500, "failed", "secret ledger is locked"],
-    ["/break/spin", 500, "cpu-limit", "cpuMs"],
+    ["/tight/spin", 500, "cpu-limit", "cpuMs"],
     ["/break/large", 500, "too-large", "messageMb"],
     ["/typo", 500, "unknown-command", 'did you mean "describe"'],
     ["/slow/sleep", 504, "timeout", "deadline"],

@@ -100,7 +100,7 @@ on("break", (message: Message): Reply => {
   if (how === "invalid") return Reply.invalid("/phones/0/imei: expected 15 digits");
   if (how === "fail") return Reply.fail("the secret ledger is locked");
   if (how === "large") return Reply.bytes(new Uint8Array(2 << 20));
-  if (how === "sleep") return sleep(20_000);
+  if (how === "sleep") return sleep(160_000);
   for (let spin = how === "spin"; spin; ) {}
   throw new Error("the secret ledger is torn");
 });
