@@ -5,6 +5,7 @@ import type { Message } from "../../protocol/message.js";
 import { resolvePath } from "../../protocol/path.js";
 import { hostOnly } from "../broker.js";
 import type { Context, Opener } from "../built-in.js";
+import { secretSpec } from "../secret-fields.js";
 import { charged } from "../slices.js";
 import { Api, HTTP_PATH } from "./api.js";
 import { Channel } from "./channel.js";
@@ -12,7 +13,7 @@ import { Credentials, readSchemes } from "./credentials.js";
 import { loadCodec } from "./formats.js";
 import { Gate } from "./gate.js";
 import { serverOf } from "./server.js";
-import { type ChannelSpec, readChannelSpec } from "./spec.js";
+import { CHANNEL_KEYS, type ChannelSpec, readChannelSpec } from "./spec.js";
 
 export const open: Opener = async (context) => {
   const { api } = context.settings;
@@ -27,7 +28,7 @@ export const open: Opener = async (context) => {
 
 async function spawn(context: Context, message: Message, requester: Service): Promise<string> {
   const { broker } = context;
-  const body = message.json<{ security?: unknown }>();
+  const body = secretSpec(message, CHANNEL_KEYS);
   const spec = readChannelSpec(body, requester.app.path);
   const credentials = spec.security.length > 0 ? new Credentials(body.security, "security") : null;
   const path = spec.listen ?? defaultPath(spec, requester);

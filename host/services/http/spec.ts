@@ -9,7 +9,19 @@ import { readSchemes, type Scheme } from "./credentials.js";
 import { type RateLimit, readRateLimit } from "./rate-limit.js";
 import { type Route, readRoute } from "./route.js";
 
-const KEYS = ["route", "echo", "listen", "invoke", "methods", "format", "publish", "security", "cors", "rateLimit"];
+export const CHANNEL_KEYS = [
+  "route",
+  "echo",
+  "listen",
+  "invoke",
+  "methods",
+  "format",
+  "publish",
+  "security",
+  "cors",
+  "rateLimit",
+  "limits",
+];
 const FORMATS = ["json", "xml", "soap", "form", "raw", "websocket"] as const;
 const WRITING_METHODS = ["POST", "PUT", "PATCH", "DELETE"];
 const USUAL_METHODS = ["GET", ...WRITING_METHODS, "OPTIONS"];
@@ -58,7 +70,7 @@ export interface ChannelSpec {
 
 /** Starts nothing and needs no secret. `appPath` is what `*` stands for. Throws `invalid`. */
 export function readChannelSpec(body: unknown, appPath: string): ChannelSpec {
-  const fields = new Fields(body, [...KEYS, "limits"]);
+  const fields = new Fields(body, CHANNEL_KEYS);
   const route = readRoute(fields.string("route") ?? fields.missing("route", '"/api/cart/{id}"'));
   const echo = resolvePath(fields.string("echo") ?? fields.missing("echo", '"*cart"'), appPath, "echo");
   if (isReserved(echo)) fields.refuse("echo", `${echo} is the host's; put a service of yours in between`);

@@ -60,6 +60,10 @@ test("a mistake in security is refused without quoting a secret", async () => {
     expect([code, message]).toEqual(["invalid", expect.stringContaining(cause)]);
     expect(message).not.toContain("sesame");
   }
+  for (const body of ['{"security":{"token":sesame}}', [BEARER]]) {
+    const { message } = await failure(host.invoke("/services/http", "spawn", body));
+    expect(message).toMatch(/^body: expected a JSON object(?!.*sesame)/);
+  }
 });
 
 test("past the rate limit comes 429, and wrong guesses use up no user's allowance", async () => {
