@@ -11,10 +11,9 @@ import { commandsOf, projectFor, ROOT, read, samplesOf } from "./samples.js";
 const USUAL_URL = "http://127.0.0.1:8080";
 const FIXED_ADDRESS = /https?:\/\/(?!127\.0\.0\.1:\$)|localhost|\.\d+:\d|--(control-)?port\b|\bnats\b/;
 const GREETER = read("templates/project/services/greeter.ts");
-const first = (kind, page) => samplesOf(kind, page)[0].code;
 
 /**
- * For each page: the `files` and the lines `before` that it takes for granted, and what it `prints` along the way.
+ * For each page: the lines `before` that it takes for granted, and what it `prints` along the way.
  * The pages on clusters name servers of the reader's own, so they get only the checks of usage.test.js.
  */
 const WALKS = [
@@ -22,7 +21,6 @@ const WALKS = [
   { page: "docs/cli.md", prints: ["Hello Ada!", "/cart", "/tick"] },
   {
     page: "docs/http.md",
-    files: { "cart.ts": first("guest", "docs/http.md"), "app.json5": first("manifest", "docs/http.md") },
     prints: ["Cart 7", '{"user_id":"123"}'],
   },
   { page: "docs/models.md", prints: ["/phones/0/imei"] },
@@ -90,8 +88,8 @@ class Terminal {
   }
 }
 
-test.each(WALKS)("the shell samples of $page work", async ({ page, files, before = [], prints }) => {
-  const project = projectFor(page, files);
+test.each(WALKS)("the shell samples of $page work", async ({ page, before = [], prints }) => {
+  const project = projectFor(page);
   symlinkSync(join(ROOT, "examples"), join(project, "examples"));
   const terminal = new Terminal(project);
   for (const line of before) await terminal.type({ line });
