@@ -23,6 +23,8 @@ import {
 import { lacksNats, startNatsCluster } from "./nats.js";
 import { LONG_LEASE_MS, openStore, useNats } from "./setting.js";
 
+const { advanceClock, stopClock } = await vi.hoisted(() => import("../support/clock.js"));
+
 const nats = useNats();
 const SHORT_LEASE_MS = 500;
 const PATIENTLY = { timeout: 90_000 };
@@ -53,15 +55,13 @@ describe.skipIf(lacksNats)("the store on JetStream", () => {
     const [holder, other] = [await openStore(options), await openStore(options)];
     await appendAll(holder, numbers(2));
     // The clock moves only between renewals, so that no pause of the machine can end the lease.
-    let time = performance.now();
-    const clock = vi.spyOn(performance, "now").mockImplementation(() => time);
-    onTestFinished(() => clock.mockRestore());
+    stopClock();
     await take(holder);
     const waiting = new AbortController();
     const taken = other.queue.take("/orders", waiting.signal);
     const claim = async () => (await other.works.shelves.state.last("turn./orders")).sequence;
     for (let step = 0; step < 5; step++) {
-      time += 0.6 * SHORT_LEASE_MS;
+      advanceClock(0.6 * SHORT_LEASE_MS);
       await expect.poll(claim).toBeGreaterThan((await claim()) + 2);
     }
     waiting.abort();

@@ -2,17 +2,7 @@ import { expect, onTestFinished, test, vi } from "vitest";
 import { ask, latch, paths, spawnActor } from "../support/actor.js";
 import { describeService, failure, gather, startHost } from "../support/host.js";
 
-/** The host takes hold of `process.hrtime` as it is imported, so this goes first. */
-const clock = vi.hoisted(() => {
-  const { hrtime } = process;
-  const clock = { aheadSeconds: 0 };
-  const shifted = (since) => {
-    const [seconds, nanoseconds] = hrtime(since);
-    return [seconds + clock.aheadSeconds, nanoseconds];
-  };
-  process.hrtime = Object.assign(shifted, hrtime);
-  return clock;
-});
+const { advanceClock } = await vi.hoisted(() => import("../support/clock.js"));
 
 const spawn = (host, spec) => host.invoke("/services/timer", "spawn", { listen: "/clock", ...spec });
 
@@ -58,10 +48,9 @@ test("a late tick does not move the next, and missed ones are skipped", async ()
   });
   await spawn(host, { millis: 100e6 });
   for (const passedMs of [130e6, 75e6, 350e6]) {
-    clock.aheadSeconds += passedMs / 1000;
+    advanceClock(passedMs);
     wake();
   }
-  clock.aheadSeconds = 0;
   vi.restoreAllMocks();
   expect(waits).toEqual([100, 70, 95, 45]);
 });
