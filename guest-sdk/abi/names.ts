@@ -22,7 +22,7 @@ function learn(slot: i32, spelling: usize, start: usize, length: u32): void {
   if (fits) memory.copy(spelling + 8, start, length);
 }
 
-/** Reads whole words, which every piece from `allocate` is padded to. */
+/** Reads whole words, and ignores the bytes past the end. */
 function isSame(first: usize, second: usize, length: usize): bool {
   for (let at: usize = 0; at < length; at += 8) {
     const difference = load<u64>(first + at) ^ load<u64>(second + at);

@@ -34,5 +34,7 @@ on("swap", (message: Message): Reply => {
   __collect();
   small.fill(null);
   __collect();
+  // A full store of kept blocks is emptied in any case, so some are taken from it.
+  for (let at = 0; at < 8; at++) small[at] = new ArrayBuffer(230);
   return Reply.text(new ArrayBuffer(bytes - (bytes >> 2)).byteLength.toString());
 });
