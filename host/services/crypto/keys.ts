@@ -29,7 +29,7 @@ const HAS_MODES = process.platform !== "win32";
  * where one is made if there is none. It reads the file at every call.
  */
 export function hostKeys({ secretKeys, data }: Pick<Settings, "secretKeys" | "data">): readonly Key[] {
-  if (secretKeys.length > 0) return parseKeys(secretKeys, "secretKey");
+  if (secretKeys.length > 0) return parseKeys(secretKeys, "options.secretKey");
   const file = join(data, KEY_FILE);
   try {
     if (!existsSync(file)) createKeyFile(file);
@@ -66,7 +66,7 @@ function createKeyFile(file: string): void {
     linkSync(draft, file);
   } catch (error) {
     const { code } = error as NodeJS.ErrnoException;
-    if (code !== "EEXIST") throw new Error(`it could not be made (${code}); fix the folder, or set secretKey`);
+    if (code !== "EEXIST") throw new Error(`it could not be made (${code}); fix the folder, or set options.secretKey`);
   } finally {
     rmSync(draft, { force: true });
   }
