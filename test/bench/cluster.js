@@ -37,7 +37,8 @@ async function measure() {
   try {
     await Promise.race([once(child, "message"), ended.then(() => Promise.reject(new Error("the far host ended")))]);
     const [host, nats] = [await hostAt(server.url, join(folder, "near")), await clientAt(server.url)];
-    for (const inFlight of [1, 64]) {
+    // One at a time goes last: its own round of warming up makes too few calls for V8 to optimize either side.
+    for (const inFlight of [64, 1]) {
       const { bare, ...ours } = await interleave({
         bare: () => rate(() => nats.request("echo", BODY, { timeout: 30_000 }), inFlight),
         guest: () => rate(() => host.invoke("/guest", "POST", BODY), inFlight),

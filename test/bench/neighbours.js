@@ -31,6 +31,7 @@ const cuts = await interleave({ brief: () => overshoot("/brief", 20), long: () =
 report({ work: "cut-off error at cpuMs 20", unit: "ms", ours: cuts.brief, atMost: 5 });
 report({ work: "cut-off error at cpuMs 200", unit: "ms", ours: cuts.long, atMost: 20 });
 
+// V8 shrinks each heap once, some ten seconds after the work ends. That is the top of the spread.
 const { idle } = await interleave(
   {
     idle: async () => {
@@ -40,7 +41,7 @@ const { idle } = await interleave(
       return (user + system) / 10 / (performance.now() - start);
     },
   },
-  5,
+  11,
 );
 report({ work: "an idle host", unit: "% of a core", ours: idle, atMost: 1 });
 
