@@ -35,6 +35,7 @@ export interface ServiceInfo {
   readonly busyMs: number;
   readonly memoryBytes: number;
   readonly restarts: number;
+  /** A guest's last crash, or the last failure of any other service. */
   readonly lastError: Fault | null;
   /** What its spec said, less any secret: `module` and `replicas`, `millis`, `route` and so on. */
   readonly details: Readonly<Record<string, unknown>>;
