@@ -1,6 +1,7 @@
 import { readFileSync, renameSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
-import { describe, expect, test } from "vitest";
+import { describe, expect, onTestFinished, test, vi } from "vitest";
+import { Launcher } from "#host/services/wasm/launcher.js";
 import { ACTOR, ask, latch, paths, perform, spawnChild } from "../support/actor.js";
 import { describeService, failure, gather, startHost, tempFolder } from "../support/host.js";
 import { RETURN, store, watGuest } from "../support/wat.js";
@@ -269,6 +270,30 @@ describe("reload with a manifest's file", () => {
     await failure(ask(host, "/a", "crash"));
     expect(await ask(host, "/a", "again")).toBe("invalid");
     expect(await details("clock")).toMatchObject({ millis: 2e6 });
+  });
+
+  test.each([
+    ["a new child", "/a/new"],
+    ["a child's new version", "/a/old"],
+  ])("denies %s a right that its parent lost while it was being built", async (_, listen) => {
+    const parent = (more) => ({
+      a: guest({
+        script: 'on("spawn", (message) => broker.spawn(message.json()).catch(({ code }) => code));',
+        contacts: ["/services/scripting", more],
+      }),
+    });
+    const { host, apply } = await running({}, parent("/first"));
+    await ask(host, "/a", "spawn", { script, listen: "/a/old" });
+    await apply(parent("/secret"));
+    const { admit } = Launcher.prototype;
+    const held = vi.spyOn(Launcher.prototype, "admit").mockImplementationOnce(async function (...given) {
+      await apply(parent("/last"));
+      return admit.apply(this, given);
+    });
+    onTestFinished(() => held.mockRestore());
+    expect(await ask(host, "/a", "spawn", { script, listen, contacts: ["/secret"] })).toBe("denied");
+    expect(await paths(host)).toEqual(["/a", "/a/old"]);
+    expect((await describeService(host, "/a/old")).contacts).toEqual([]);
   });
 
   test("is refused for a new path, for a file that was not loaded, and to a guest", async () => {
