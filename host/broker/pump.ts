@@ -73,7 +73,10 @@ export class Pump {
   };
 
   /** A tick that is queued from a promise runs once all promises have. */
-  private readonly afterPromises = (): void => process.nextTick(this.proceed);
+  private readonly afterPromises = (): void => process.nextTick(this.afterTicks);
+
+  /** A pass that is itself a promise job runs straight on into those that it resolves. */
+  private readonly afterTicks = (): void => void SETTLED.then(this.proceed);
 
   private readonly proceed = (): void => {
     if (this.state === "closed") return;

@@ -8,6 +8,11 @@ import { RecordReader, type RecordSink, RecordWriter } from "./records.js";
 import { RingWriter } from "./writer.js";
 
 const RING_BYTES = 256 * 1024;
+/**
+ * Room goes back to the writer in pieces of this size, not after each message. The largest record is
+ * under 100 KiB and wastes less than that as padding, so a writer never waits for the last piece.
+ */
+const RELEASE_BYTES = 16 * 1024;
 const MAX_BACKLOG = 131_072;
 /** Messages over this size count toward what may be unread. */
 const SMALL_BYTES = 4096;
@@ -156,7 +161,7 @@ export class Link implements Origin {
 
   read(): void {
     for (let at = this.inbound.next(); at !== EMPTY; at = this.inbound.next()) this.reader.read(at);
-    if (this.inbound.release()) this.bell.ring();
+    if (this.inbound.heldBytes >= RELEASE_BYTES && this.inbound.release()) this.bell.ring();
   }
 
   close(): void {

@@ -1,8 +1,8 @@
 import { align, HEAD_INDEX, RingEnd, TAIL_INDEX, WANTS_ROOM_INDEX } from "./layout.js";
 
 export const EMPTY = -1;
-/** About the end of a small message. */
-const TOUCH_AHEAD_BYTES = 112;
+/** Under a cache line. Two of these reach about the end of a small message. */
+const TOUCH_STEP_BYTES = 56;
 
 /** The consuming end of a ring. It reads in batches: `refresh`, `next` until `EMPTY`, `release`. */
 export class RingReader extends RingEnd {
@@ -10,12 +10,20 @@ export class RingReader extends RingEnd {
   touched = 0;
   private head = Atomics.load(this.control, HEAD_INDEX);
   private tail = this.head;
+  private released = this.head;
+
+  /** How much has been read and not yet given back. */
+  get heldBytes(): number {
+    return (this.head - this.released) | 0;
+  }
 
   /** Takes what has been published so far as the batch. Returns whether it holds anything. */
   refresh(): boolean {
     // Touching where the next record will be has it fetched along with the tail, not after it.
+    const { bytes, head } = this;
     const mask = this.capacity - 1;
-    this.touched = this.bytes[this.head & mask] + this.bytes[(this.head + TOUCH_AHEAD_BYTES) & mask];
+    this.touched =
+      bytes[head & mask] + bytes[(head + TOUCH_STEP_BYTES) & mask] + bytes[(head + 2 * TOUCH_STEP_BYTES) & mask];
     this.tail = Atomics.load(this.control, TAIL_INDEX);
     return this.tail !== this.head;
   }
@@ -37,6 +45,7 @@ export class RingReader extends RingEnd {
 
   /** Gives the records read so far back to the writer. Returns whether it was waiting for room. */
   release(): boolean {
+    this.released = this.head;
     Atomics.store(this.control, HEAD_INDEX, this.head);
     if (Atomics.load(this.control, WANTS_ROOM_INDEX) === 0) return false;
     Atomics.store(this.control, WANTS_ROOM_INDEX, 0);

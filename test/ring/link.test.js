@@ -2,6 +2,8 @@ import assert from "node:assert/strict";
 import { expect, onTestFinished, test } from "vitest";
 import { NO_BYTES } from "#host/protocol/bytes.js";
 import { Answer, Envelope } from "#host/protocol/envelope.js";
+import { MAX_HEADER_BYTES } from "#host/protocol/headers.js";
+import { MAX_CALL_DEPTH } from "#host/protocol/limits.js";
 import { Bell } from "#host/ring/bell.js";
 import { WANTS_ROOM_INDEX } from "#host/ring/layout.js";
 import { createLinkEnds, Link } from "#host/ring/link.js";
@@ -53,6 +55,22 @@ test("bodies of every size keep their order through a full ring", () => {
     bodies,
   );
   expect(near.backlogLength).toBe(0);
+});
+
+test("the largest record fits wherever an idle reader has left off", () => {
+  const { near, drain } = connect();
+  const largest = new Envelope("/target", "command", filled(MAX_INLINE_BYTES, 1), filled(MAX_HEADER_BYTES, 2));
+  largest.chain = Array(MAX_CALL_DEPTH).fill(1);
+  for (let round = 0; round < 500; round++) {
+    const smaller = envelope(filled((round * 7919) % MAX_INLINE_BYTES, 0));
+    for (let count = 0; count < round % 13; count++) {
+      near.send(smaller, false);
+      drain();
+    }
+    near.send(largest, false);
+    expect(near.backlogLength).toBe(0);
+    drain().length = 0;
+  }
 });
 
 test.each([64, 100_000])("a sender may change a body of %i bytes that it still owns, backlog or not", (length) => {
