@@ -12,7 +12,7 @@ import { promisify } from "node:util";
 import { interleave, report, SCALE } from "./measure.js";
 
 const BODY = JSON.stringify({ text: "x".repeat(53) });
-const SECONDS = Math.max(1, Math.round(3 * SCALE));
+const SECONDS = Math.max(1, Math.round(2 * SCALE));
 const WORKERD_CONFIG = `
   using Workerd = import "/workerd/workerd.capnp";
   const config :Workerd.Config = (
@@ -64,7 +64,7 @@ try {
   writeFileSync(join(folder, "post.lua"), script);
   const urls = { ours: await startNode("ringfence"), workerd: await startWorkerd(), bare: await startNode("bare") };
   const contenders = Object.entries(urls).map(([name, url]) => [name, () => requestsPerSecond(url)]);
-  const { ours, workerd, bare } = await interleave(Object.fromEntries(contenders), SCALE < 1 ? 3 : 5);
+  const { ours, workerd, bare } = await interleave(Object.fromEntries(contenders), SCALE < 1 ? 3 : 11);
   const row = { work: "HTTP echo, 64 connections", unit: "requests/s", ours };
   report({ ...row, peer: "workerd", theirs: workerd, atLeast: 1.4 });
   report({ ...row, peer: "bare node:http", theirs: bare });
